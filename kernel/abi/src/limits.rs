@@ -1,0 +1,21 @@
+//! The limits that a program can run into.
+
+/// CPUs beyond this many stay asleep.
+pub const MAX_CPUS: usize = 64;
+/// Live threads in the whole machine.
+pub const MAX_THREADS: usize = 4096;
+/// Live threads in one process, so that it cannot starve the shell of them.
+pub const MAX_THREADS_PER_PROCESS: usize = 2048;
+/// Processes, running or waiting to be reaped.
+pub const MAX_PROCESSES: usize = 64;
+/// Open handles in one process.
+pub const MAX_HANDLES: usize = 4096;
+/// Separate mappings in one address space.
+pub const MAX_REGIONS: usize = 16_384;
+/// The size of an executable file.
+pub const MAX_EXECUTABLE_BYTES: usize = 128 << 20;
+/// All of a program's arguments together, with one terminator each.
+pub const MAX_ARGUMENT_BYTES: usize = 128 << 10;
+
+/// Where a position-independent executable is loaded. Fixed, so that gdb can find it.
+pub const PIE_BASE: u64 = 0x5555_5555_4000;
