@@ -28,6 +28,8 @@ bitflags::bitflags! {
         const OUTPUT_IS_TERMINAL = 1 << 1;
         /// The kernel checks its own lock order and invariants as it runs.
         const SELF_CHECK = 1 << 2;
+        /// Use the screen as well as the host link. Without the link it is always used.
+        const SCREEN = 1 << 3;
     }
 }
 

@@ -10,6 +10,14 @@ pub const MAX_THREADS_PER_PROCESS: usize = 2048;
 pub const MAX_PROCESSES: usize = 64;
 /// Open handles in one process.
 pub const MAX_HANDLES: usize = 4096;
+/// Wait queues in the whole machine. Most handles have one, as has a futex with waiters.
+pub const MAX_WAIT_QUEUES: usize = 24_576;
+/// A semaphore's count.
+pub const MAX_PERMITS: u32 = i32::MAX as u32;
+/// Conditions in one monitor.
+pub const MAX_CONDITIONS: usize = 64;
+/// Messages that one channel holds.
+pub const MAX_CHANNEL_CAPACITY: usize = 4096;
 /// Separate mappings in one address space.
 pub const MAX_REGIONS: usize = 16_384;
 /// The size of an executable file.
@@ -19,3 +27,6 @@ pub const MAX_ARGUMENT_BYTES: usize = 128 << 10;
 
 /// Where a position-independent executable is loaded. Fixed, so that gdb can find it.
 pub const PIE_BASE: u64 = 0x5555_5555_4000;
+/// The main thread's stack ends here.
+pub const MAIN_STACK_TOP: u64 = 0x7fff_ffff_f000;
+pub const MAIN_STACK_BYTES: u64 = 8 << 20;
