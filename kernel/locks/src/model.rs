@@ -7,7 +7,7 @@ use loom::{cell::UnsafeCell, thread};
 
 use crate::*;
 
-/// Enough to catch each ordering being weakened, and keeps the queue lock's test short.
+/// Few enough to keep the queue lock's test short.
 const PREEMPTIONS: usize = 4;
 
 loom::thread_local!(static NUMBER: Cell<usize> = Cell::new(0));
