@@ -1,0 +1,95 @@
+//! `image`: writes disk images that need no host. It never writes to a device.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+use tempfile::NamedTempFile;
+
+use crate::kit::{Firmware, Kit, Profile};
+use crate::machine::Payload;
+use crate::program::{Compiler, UserFile};
+use crate::status::{Status, refuse};
+
+#[derive(Args)]
+pub struct Options {
+    /// The folder for proberen-bios.img and proberen-uefi.img
+    #[arg(long, value_name = "FOLDER", default_value = "target/images")]
+    out: PathBuf,
+    /// Write the BIOS image only
+    #[arg(long)]
+    bios: bool,
+    /// Write the UEFI image only
+    #[arg(long)]
+    uefi: bool,
+    /// A command to run at start-up, quoted as for a shell; may be repeated
+    #[arg(long, value_name = "COMMAND")]
+    start: Vec<String>,
+    /// Programs of yours to add, each as ./NAME: .c or .rs files or static executables
+    programs: Vec<PathBuf>,
+    #[command(flatten)]
+    compiler: Compiler,
+}
+
+pub fn image(options: Options) -> Result<Status> {
+    let payload = payload(&options)?;
+    if let Err(error) = fs::create_dir_all(&options.out) {
+        refuse!(
+            "--out needs a folder, and {} cannot be one: {error}",
+            options.out.display()
+        );
+    }
+    for (firmware, is_named) in [
+        (Firmware::Bios, options.bios),
+        (Firmware::Uefi, options.uefi),
+    ] {
+        if is_named || options.bios == options.uefi {
+            let path = options
+                .out
+                .join(format!("proberen-{}.img", firmware.name()));
+            write(
+                &Kit::obtain(Profile::Optimised, firmware)?,
+                firmware,
+                &payload,
+                &path,
+            )?;
+            writeln!(io::stdout(), "{}", path.display())?;
+        }
+    }
+    Ok(Status::OK)
+}
+
+/// Writes an image whose ramdisk is `payload`.
+pub fn write(kit: &Kit, firmware: Firmware, payload: &Payload, path: &Path) -> Result<()> {
+    let mut ramdisk = NamedTempFile::new()?;
+    ramdisk.write_all(&payload.encode(|name| kit.slim_executable(name))?)?;
+    // Renaming replaces a link to a device, where writing would follow it.
+    let scratch = tempfile::tempdir_in(path.parent().unwrap_or(Path::new(".")))?;
+    let draft = scratch.path().join("image");
+    kit.write_image(firmware, Some(ramdisk.path()), &draft)?;
+    Ok(fs::rename(draft, path)?)
+}
+
+fn payload(options: &Options) -> Result<Payload> {
+    let mut payload = Payload::default();
+    let mut names = HashSet::new();
+    for path in &options.programs {
+        let file = UserFile::prepare(path, &options.compiler)?;
+        if !names.insert(file.name.clone()) {
+            refuse!("two programs would both be {}: rename one", file.name);
+        }
+        payload.files.push(file);
+    }
+    for line in &options.start {
+        let Some(words) = shlex::split(line).filter(|words| !words.is_empty()) else {
+            refuse!("--start {line:?} is empty, or has a quote that is never closed");
+        };
+        payload
+            .commands
+            .push(words.into_iter().map(String::into_bytes).collect());
+    }
+    Ok(payload)
+}

@@ -1,0 +1,40 @@
+//! `lint`: rustfmt and clippy on every crate, each for the target that it runs on.
+
+use anyhow::Result;
+
+use crate::kit::Profile;
+use crate::kit::checkout::Checkout;
+use crate::progress;
+use crate::status::Status;
+
+const DENY_WARNINGS: [&str; 3] = ["--", "-D", "warnings"];
+
+pub fn lint() -> Result<Status> {
+    let checkout = Checkout::open()?;
+    let mut format = checkout.host_cargo("fmt");
+    format.args(["--all", "--check"]);
+    let mut format_boot = checkout.host_cargo("fmt");
+    format_boot.args(["--manifest-path", "boot/Cargo.toml", "--check"]);
+    let mut host = checkout.host_cargo("clippy");
+    host.args(["--locked", "--all-targets"]).args(DENY_WARNINGS);
+    // Clippy also checks the workspace's libraries that these depend on.
+    let mut metal = checkout.cross_cargo("clippy", Profile::Optimised)?;
+    metal.args(
+        checkout
+            .executables()
+            .iter()
+            .map(|name| format!("--package={name}")),
+    );
+    metal.args(DENY_WARNINGS);
+
+    let mut is_clean = true;
+    for mut check in [format, format_boot, host, metal] {
+        is_clean &= progress::aloud(&mut check)?;
+    }
+    progress::say(if is_clean {
+        "lint is clean"
+    } else {
+        "lint found problems"
+    });
+    Ok(Status::of_success(is_clean))
+}

@@ -1,0 +1,28 @@
+//! One file for each command.
+
+pub mod explore;
+pub mod image;
+mod lint;
+pub mod run;
+
+use anyhow::Result;
+
+use crate::cli::Command;
+use crate::kit::Profile;
+use crate::kit::checkout::Checkout;
+use crate::status::Status;
+use crate::suites;
+
+pub fn dispatch(command: Command) -> Result<Status> {
+    match command {
+        Command::Run(options) => run::run(options),
+        Command::Explore(options) => explore::explore(options),
+        Command::Image(options) => image::image(options),
+        Command::Test { filter } => suites::test(&filter.unwrap_or_default()),
+        Command::Lint => lint::lint(),
+        Command::Cross { subcommand, args } => {
+            let mut cargo = Checkout::open()?.cross_cargo(&subcommand, Profile::Optimised)?;
+            Ok(Status::of_success(cargo.args(args).status()?.success()))
+        }
+    }
+}

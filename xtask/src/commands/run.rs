@@ -1,0 +1,57 @@
+//! `run`: boots, runs one program or the opening lessons, and ends with their status.
+
+use std::ffi::OsString;
+
+use anyhow::Result;
+use clap::Args;
+
+use crate::kit::Profile;
+use crate::machine::console::{self, Input, Outcome};
+use crate::machine::{Machine, Payload, words};
+use crate::program::{Compiler, Program};
+use crate::status::Status;
+
+#[derive(Args)]
+pub struct Options {
+    /// Replay the schedule that `explore` printed
+    #[arg(long, value_name = "TOKEN", requires = "program")]
+    schedule: Option<String>,
+    /// A built-in name, a .c or .rs file or a static executable, then its arguments
+    #[arg(trailing_var_arg = true)]
+    program: Vec<OsString>,
+    #[command(flatten)]
+    compiler: Compiler,
+    #[command(flatten)]
+    machine: Machine,
+}
+
+pub fn run(options: Options) -> Result<Status> {
+    let payload = if options.program.is_empty() {
+        opening_lessons()
+    } else {
+        let program = Program::resolve(&options.program, &options.compiler)?;
+        program
+            .replaying(options.schedule.as_deref())
+            .into_payload()
+    };
+    Ok(on_console(&options.machine, payload)?.status)
+}
+
+pub fn opening_lessons() -> Payload {
+    let mut commands = vec![words("prodcons"), words("philosophers")];
+    if console::owns_terminal() {
+        commands.push(words("shell"));
+    }
+    Payload {
+        commands,
+        ..Payload::default()
+    }
+}
+
+/// Builds, boots, and connects the machine to our standard streams until it ends.
+pub fn on_console(machine: &Machine, mut payload: Payload) -> Result<Outcome> {
+    let kit = machine.prepare(Profile::Optimised)?;
+    let input = Input::for_payload(&payload);
+    payload.settings |= input.settings();
+    console::attend(&mut machine.boot(&kit, &payload)?, input, machine.timeout)
+}

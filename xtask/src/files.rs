@@ -1,0 +1,129 @@
+//! Making files so that a second run, or an interrupted one, never sees half of one.
+
+use std::fs::{self, File, TryLockError};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::{env, io};
+
+use anyhow::{Context, Result};
+
+use crate::progress;
+
+/// Keeps other runs out of `path` until the result is dropped.
+pub fn lock(path: &Path) -> Result<File> {
+    let folder = path.parent().context("cannot lock the root folder")?;
+    let file = fs::create_dir_all(folder)
+        .and_then(|()| File::create(path.with_added_extension("lock")))
+        .with_context(|| format!("cannot write in {}", folder.display()))?;
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        let waiting = format!("waiting for another run to finish {}", path.display());
+        progress::step(&waiting, || file.lock())?;
+    }
+    Ok(file)
+}
+
+/// Has `make` produce the file or folder `path` under another name, unless it exists.
+pub fn make_once(path: &Path, make: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    make_unless(path, || path.exists(), make)
+}
+
+/// Has `make` produce the file `path` under another name, unless it is newer than all `inputs`.
+pub fn refresh(
+    path: &Path,
+    inputs: &[&Path],
+    make: impl FnOnce(&Path) -> Result<()>,
+) -> Result<()> {
+    let modified = |path: &Path| fs::metadata(path).and_then(|file| file.modified()).ok();
+    let is_fresh = || path.exists() && inputs.iter().all(|input| modified(input) <= modified(path));
+    make_unless(path, is_fresh, make)
+}
+
+fn make_unless(
+    path: &Path,
+    is_done: impl Fn() -> bool,
+    make: impl FnOnce(&Path) -> Result<()>,
+) -> Result<()> {
+    if is_done() {
+        return Ok(());
+    }
+    let _lock = lock(path)?;
+    if is_done() {
+        return Ok(());
+    }
+    let draft = path.with_added_extension("draft");
+    if draft.is_dir() {
+        fs::remove_dir_all(&draft)?;
+    }
+    make(&draft)?;
+    fs::rename(&draft, path).with_context(|| format!("cannot write {}", path.display()))
+}
+
+pub fn read(path: &Path) -> Result<Vec<u8>> {
+    fs::read(path).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// Every file below `folder`, sorted.
+pub fn below(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if entry.file_type()?.is_dir() {
+            files.extend(below(&entry.path())?);
+        } else {
+            files.push(entry.path());
+        }
+    }
+    files.sort();
+    Ok(files)
+}
+
+/// A short name that changes when `value` does.
+pub fn fingerprint(value: impl Hash) -> String {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    format!("{:016x}", hasher.finish())
+}
+
+pub fn on_path(program: &str) -> Option<PathBuf> {
+    env::split_paths(&env::var_os("PATH")?)
+        .map(|folder| folder.join(program))
+        .find(|path| path.is_file())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn racing_runs_make_a_file_once() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, makers) = (folder.path().join("made"), AtomicUsize::new(0));
+        let make = |draft: &Path| {
+            makers.fetch_add(1, Ordering::Relaxed);
+            Ok(fs::write(draft, "whole")?)
+        };
+        thread::scope(|scope| {
+            for _ in 0..8 {
+                scope.spawn(|| make_once(&path, make).unwrap());
+            }
+        });
+        assert_eq!(makers.into_inner(), 1);
+        assert_eq!(fs::read(path).unwrap(), b"whole");
+    }
+
+    #[test]
+    fn a_failed_attempt_leaves_nothing_for_the_next() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("made");
+        let failed = make_once(&path, |draft| {
+            fs::create_dir_all(draft.join("half"))?;
+            anyhow::bail!("interrupted")
+        });
+        assert!(failed.is_err() && !path.exists());
+        make_once(&path, |draft| Ok(fs::create_dir(draft)?)).unwrap();
+        assert!(path.exists() && !path.join("half").exists());
+    }
+}

@@ -1,0 +1,104 @@
+//! Connects a running machine to our own standard streams.
+
+use std::env;
+use std::io::{self, IsTerminal, Write};
+use std::time::{Duration, Instant};
+
+use abi::bundle::Settings;
+use abi::link::Channel;
+use anyhow::Result;
+
+use super::{Ending, Event, Payload, Session};
+use crate::cleanup::RawKeys;
+use crate::progress;
+use crate::status::Status;
+
+/// What the guest reads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Input {
+    Nothing,
+    /// Our standard input. A terminal edits the lines, and its Ctrl-C ends us.
+    Stream,
+    /// The terminal's keys, one by one, for the guest's shell.
+    Keys,
+}
+
+impl Input {
+    pub fn for_payload(payload: &Payload) -> Self {
+        let has_shell = payload
+            .commands
+            .iter()
+            .any(|command| command[0] == b"shell");
+        if !io::stdin().is_terminal() {
+            Self::Stream
+        } else if !owns_terminal() {
+            Self::Nothing
+        } else if has_shell {
+            Self::Keys
+        } else {
+            Self::Stream
+        }
+    }
+
+    /// What the guest should know about both ends.
+    pub fn settings(self) -> Settings {
+        let no_colour = env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        let mut settings = Settings::empty();
+        settings.set(Settings::INPUT_IS_TERMINAL, self == Self::Keys);
+        settings.set(
+            Settings::OUTPUT_IS_TERMINAL,
+            io::stdout().is_terminal() && !no_colour,
+        );
+        settings
+    }
+}
+
+/// Whether standard input is a terminal that we may read: a background job that did would stop.
+pub fn owns_terminal() -> bool {
+    match rustix::termios::tcgetpgrp(io::stdin()) {
+        Ok(foreground) => foreground == rustix::process::getpgrp(),
+        Err(_) => io::stdin().is_terminal(),
+    }
+}
+
+pub struct Outcome {
+    /// The first status of a command that was not 0, unless the machine itself failed.
+    pub status: Status,
+    /// All that came on [`Channel::Trace`].
+    pub trace: Vec<u8>,
+}
+
+/// Passes input and output along until the machine ends.
+pub fn attend(session: &mut Session, input: Input, timeout: Option<Duration>) -> Result<Outcome> {
+    let deadline = timeout.map(|timeout| Instant::now() + timeout);
+    let (mut status, mut trace) = (Status::OK, Vec::new());
+    let mut _raw_keys = None;
+    let ending = loop {
+        match session.next(deadline) {
+            Event::Hello if input == Input::Nothing => session.send(io::empty()),
+            Event::Hello => {
+                _raw_keys = (input == Input::Keys).then(RawKeys::begin).transpose()?;
+                session.send(io::stdin());
+            }
+            Event::Output(Channel::Stdout, bytes) => {
+                io::stdout().write_all(&bytes)?;
+                io::stdout().flush()?;
+            }
+            Event::Output(Channel::Trace, bytes) => trace.extend(bytes),
+            Event::Output(_, bytes) => io::stderr().write_all(&bytes)?,
+            Event::Exited(next) if status == Status::OK => status = next,
+            Event::Exited(_) => {}
+            Event::Ended(ending) => break ending,
+        }
+    };
+    if ending != Ending::PoweredOff {
+        progress::say(ending);
+        let timed_out = ending == Ending::TimedOut;
+        status = if timed_out {
+            Status::TIMED_OUT
+        } else {
+            Status::MACHINE_FAILED
+        };
+    }
+    Ok(Outcome { status, trace })
+}

@@ -1,0 +1,51 @@
+//! What a machine is given to do. It travels as a [`Bundle`].
+
+use std::path::PathBuf;
+
+use abi::bundle::{self, Bundle, Command, File, Settings};
+use anyhow::Result;
+
+use crate::files;
+use crate::kit::PROGRAMS;
+use crate::program::UserFile;
+
+#[derive(Clone, Default)]
+pub struct Payload {
+    pub settings: Settings,
+    pub files: Vec<UserFile>,
+    pub commands: Vec<Command>,
+}
+
+/// A command of ours, from words that have spaces only between them.
+pub fn words(text: &str) -> Command {
+    text.split_whitespace().map(Vec::from).collect()
+}
+
+impl Payload {
+    /// `locate` gives the file of each built-in program.
+    pub fn encode(&self, locate: impl Fn(&str) -> PathBuf) -> Result<Vec<u8>> {
+        let mut contents = vec![(bundle::COMMANDS, bundle::encode_commands(&self.commands))];
+        for name in PROGRAMS {
+            // The tests are large, and few runs want them.
+            if (name != "tests" || self.mentions(name)) && locate(name).exists() {
+                contents.push((name, files::read(&locate(name))?));
+            }
+        }
+        for file in &self.files {
+            contents.push((&file.name, files::read(&file.path)?));
+        }
+        let files = contents
+            .iter()
+            .map(|(name, data)| File { name, data })
+            .collect();
+        let settings = self.settings;
+        Ok(Bundle { settings, files }.encode())
+    }
+
+    pub fn mentions(&self, word: &str) -> bool {
+        self.commands
+            .iter()
+            .flatten()
+            .any(|ours| ours == word.as_bytes())
+    }
+}

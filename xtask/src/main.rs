@@ -1,0 +1,37 @@
+//! The `proberen` command, which in a checkout is `cargo xtask`.
+//!
+//! [`setup`] finds or fetches the tools, [`kit`] gets the kernel and its programs, [`program`]
+//! prepares the user's, and [`machine`] boots them under QEMU. [`commands`] put these together.
+
+#![allow(dead_code, unused_imports)]
+
+mod cleanup;
+mod cli;
+mod commands;
+mod files;
+mod kit;
+mod machine;
+mod program;
+mod progress;
+mod setup;
+mod status;
+mod suites;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::status::Status;
+
+fn main() -> ExitCode {
+    let command = cli::Cli::parse().command;
+    let outcome = cleanup::watch_signals().and_then(|()| commands::dispatch(command));
+    let status = outcome.unwrap_or_else(|error| {
+        let status = Status::of_error(&error);
+        if status != Status::BROKEN_PIPE {
+            progress::say(format_args!("error: {error:#}"));
+        }
+        status
+    });
+    ExitCode::from(status.0)
+}

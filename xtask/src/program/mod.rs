@@ -1,0 +1,103 @@
+//! Turns PROGRAM and its arguments into a command for the guest, and the file that it needs.
+
+mod compile;
+pub mod elf;
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use abi::bundle::Command;
+use abi::limits::MAX_ARGUMENT_BYTES;
+use anyhow::Result;
+
+pub use self::compile::{Compiler, Libc};
+use crate::machine::Payload;
+use crate::status::refuse;
+
+/// An executable of the user's.
+#[derive(Clone)]
+pub struct UserFile {
+    /// What the guest calls it: `./NAME`.
+    pub name: String,
+    pub path: PathBuf,
+}
+
+impl UserFile {
+    /// Checks an executable, or compiles a source file.
+    pub fn prepare(path: &Path, compiler: &Compiler) -> Result<Self> {
+        match path.metadata() {
+            Ok(file) if file.is_file() => {}
+            Ok(_) => refuse!("{} is not a file", path.display()),
+            Err(error) => refuse!("cannot read {}: {error}", path.display()),
+        }
+        let (name, executable) = match compiler.compile(path)? {
+            Some(executable) => (path.file_stem(), executable),
+            None => (path.file_name(), path.to_owned()),
+        };
+        if let Err(problem) = elf::check_file(&executable) {
+            refuse!("{} {problem}", path.display());
+        }
+        let name = format!("./{}", name.unwrap_or_default().display());
+        Ok(Self {
+            name,
+            path: executable,
+        })
+    }
+}
+
+pub struct Program {
+    pub command: Command,
+    /// `None` for a built-in program.
+    pub file: Option<UserFile>,
+}
+
+impl Program {
+    /// `words` is PROGRAM and then its arguments.
+    pub fn resolve(words: &[OsString], compiler: &Compiler) -> Result<Self> {
+        let size: usize = words.iter().map(|word| word.len() + 1).sum();
+        if size > MAX_ARGUMENT_BYTES {
+            refuse!("the arguments take {size} bytes, and the limit is {MAX_ARGUMENT_BYTES}");
+        }
+        let mut command: Command = words.iter().map(|word| word.as_bytes().to_vec()).collect();
+        if is_built_in(&words[0])? {
+            return Ok(Self {
+                command,
+                file: None,
+            });
+        }
+        let file = UserFile::prepare(Path::new(&words[0]), compiler)?;
+        command[0] = file.name.clone().into_bytes();
+        Ok(Self {
+            command,
+            file: Some(file),
+        })
+    }
+
+    /// The same program, run by the guest's tool `tool[0]` with the options `tool[1..]`.
+    pub fn under(mut self, tool: Command) -> Self {
+        self.command.splice(..0, tool);
+        self
+    }
+
+    /// The same program, on the schedule that `token` names, if there is one.
+    pub fn replaying(self, token: Option<&str>) -> Self {
+        match token {
+            Some(token) => self.under(vec![b"replay".to_vec(), token.trim().into()]),
+            None => self,
+        }
+    }
+
+    pub fn into_payload(self) -> Payload {
+        Payload {
+            files: self.file.into_iter().collect(),
+            commands: vec![self.command],
+            ..Payload::default()
+        }
+    }
+}
+
+fn is_built_in(name: &OsStr) -> Result<bool> {
+    let looks_like_a_path = name.as_bytes().iter().any(|byte| b"./".contains(byte));
+    Ok(!looks_like_a_path && !Path::new(name).is_file())
+}

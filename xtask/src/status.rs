@@ -1,0 +1,53 @@
+//! Exit statuses, and which error earns which.
+
+use std::{error, fmt, io};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Status(pub u8);
+
+impl Status {
+    pub const OK: Self = Self(0);
+    /// A property was violated, or a check failed.
+    pub const FAILED: Self = Self(1);
+    pub const BAD_INPUT: Self = Self(2);
+    pub const TIMED_OUT: Self = Self(124);
+    /// The kernel panicked, or the machine did not start.
+    pub const MACHINE_FAILED: Self = Self(125);
+    /// Whoever read our output has gone, as after `| head`.
+    pub const BROKEN_PIPE: Self = Self(128 + 13);
+
+    pub fn of_success(success: bool) -> Self {
+        if success { Self::OK } else { Self::FAILED }
+    }
+
+    pub fn of_error(error: &anyhow::Error) -> Self {
+        let io_kind = error.downcast_ref::<io::Error>().map(io::Error::kind);
+        if error.is::<BadInput>() {
+            Self::BAD_INPUT
+        } else if io_kind == Some(io::ErrorKind::BrokenPipe) {
+            Self::BROKEN_PIPE
+        } else {
+            Self::MACHINE_FAILED
+        }
+    }
+}
+
+/// An error that the user can mend by asking differently.
+#[derive(Debug)]
+pub struct BadInput(pub String);
+
+impl fmt::Display for BadInput {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl error::Error for BadInput {}
+
+/// Returns a [`BadInput`] error with a formatted message.
+macro_rules! refuse {
+    ($($message:tt)*) => {
+        return Err($crate::status::BadInput(format!($($message)*)).into())
+    };
+}
+pub(crate) use refuse;

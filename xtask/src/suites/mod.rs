@@ -1,0 +1,87 @@
+//! `test`: every suite, one file each. To add one, write its `run` and list it in [`SUITES`].
+
+mod batch;
+mod guest;
+mod host;
+
+use std::time::Instant;
+
+use anyhow::Result;
+
+use crate::status::{Status, refuse};
+
+type Suite = fn(&mut Runner) -> Result<()>;
+
+const SUITES: &[(&str, Suite)] = &[("host", host::run), ("guest", guest::run)];
+
+/// Chooses the tests to run, and keeps the score.
+#[derive(Default)]
+pub struct Runner {
+    suite: &'static str,
+    /// Part of the name of every test to run.
+    filter: String,
+    passed: usize,
+    failed: Vec<String>,
+}
+
+impl Runner {
+    pub fn wants(&self, name: &str) -> bool {
+        name.contains(&self.filter)
+    }
+
+    pub fn case(&mut self, name: &str, test: impl FnOnce() -> Result<()>) {
+        if self.wants(name) {
+            self.record(name, test());
+        }
+    }
+
+    pub fn record(&mut self, name: &str, result: Result<()>) {
+        let name = format!("{}/{name}", self.suite);
+        match result {
+            Ok(()) => {
+                println!("ok    {name}");
+                self.passed += 1;
+            }
+            Err(error) => {
+                let reason = format!("{error:#}").trim_end().replace('\n', "\n      ");
+                println!("FAIL  {name}\n      {reason}");
+                self.failed.push(name);
+            }
+        }
+    }
+}
+
+pub fn test(filter: &str) -> Result<Status> {
+    let (first, rest) = filter.split_once('/').unwrap_or((filter, ""));
+    let names_a_suite = SUITES.iter().any(|&(name, _)| name == first);
+    let mut runner = Runner {
+        filter: if names_a_suite { rest } else { filter }.into(),
+        ..Runner::default()
+    };
+    for &(name, suite) in SUITES
+        .iter()
+        .filter(|(name, _)| !names_a_suite || *name == first)
+    {
+        let start = Instant::now();
+        runner.suite = name;
+        if let Err(error) = suite(&mut runner) {
+            runner.record("set-up", Err(error));
+        }
+        crate::progress::say(format_args!(
+            "suite {name} took {} s",
+            start.elapsed().as_secs()
+        ));
+    }
+    if runner.passed + runner.failed.len() == 0 {
+        let suites: Vec<_> = SUITES.iter().map(|&(name, _)| name).collect();
+        refuse!(
+            "no test has {filter:?} in its name. The suites are: {}",
+            suites.join(", ")
+        );
+    }
+    for name in &runner.failed {
+        println!("failed: {name}");
+    }
+    println!("{} passed, {} failed", runner.passed, runner.failed.len());
+    Ok(Status::of_success(runner.failed.is_empty()))
+}
