@@ -1,0 +1,67 @@
+//! Reads a stopped program in its author's terms: functions, lines and variables.
+//!
+//! The input is an executable's bytes, a thread's registers and a way to read memory, so the same
+//! code serves in ring 3 and in tests on the host. All three may be garbage: whatever cannot be
+//! read is left out. Under emulation parsing is slow, so each table is built on first use.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod image;
+mod library;
+mod naming;
+pub mod report;
+mod source;
+mod types;
+mod unwind;
+mod variables;
+
+use alloc::collections::BTreeMap;
+use alloc::rc::Rc;
+use core::cell::{OnceCell, RefCell};
+
+pub use library::Role;
+pub use source::{Backtrace, Frame, Site};
+
+type Reader<'a> = gimli::EndianSlice<'a, gimli::LittleEndian>;
+
+/// In DWARF's order, as in [`abi::records::ThreadRecord::registers`].
+pub type Registers = [u64; 17];
+pub const RBP: usize = 6;
+pub const RSP: usize = 7;
+pub const RIP: usize = 16;
+
+/// The memory of a stopped process.
+pub trait Memory {
+    /// Fills all of `buffer`, or returns `None`.
+    fn read(&self, address: u64, buffer: &mut [u8]) -> Option<()>;
+
+    fn word(&self, address: u64) -> Option<u64> {
+        let mut bytes = [0; 8];
+        self.read(address, &mut bytes)?;
+        Some(u64::from_le_bytes(bytes))
+    }
+}
+
+/// An executable as it was loaded. Every address given to it or by it is a run-time address.
+pub struct Program<'a> {
+    image: image::Image<'a>,
+    lines: OnceCell<Option<addr2line::Context<Reader<'a>>>>,
+    frames: RefCell<BTreeMap<u64, Rc<[Frame]>>>,
+    unwinder: OnceCell<unwind::Unwinder<'a>>,
+    variables: OnceCell<variables::Variables<'a>>,
+}
+
+impl<'a> Program<'a> {
+    pub fn new(executable: &'a [u8], load_bias: u64) -> Self {
+        Self {
+            image: image::Image::new(executable, load_bias),
+            lines: OnceCell::new(),
+            frames: RefCell::default(),
+            unwinder: OnceCell::new(),
+            variables: OnceCell::new(),
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Tells the code that the student wrote from the libraries under it.
+
+use crate::Program;
+use crate::image::{Symbol, plain_name};
+
+/// What a piece of code is to somebody who looks for a race.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// The program's own code, and the locks and atomics that it calls.
+    Program,
+    /// `memcpy`, `strcmp` and their kin, which touch whatever they are given.
+    Copying,
+    /// A library at work on its own data: `printf`, `malloc`, starting a thread.
+    Housekeeping,
+}
+
+const LIBRARY_FOLDERS: &[&str] = &[
+    "/rustc/",
+    "/rustc-",
+    "/rust/deps/",
+    "/rustlib/",
+    "/registry/src/",
+    "/usr/include/",
+    "/usr/lib/",
+    "/libgcc/",
+    "/sysdeps/",
+    "library/core/",
+    "library/alloc/",
+    "library/std/",
+    "kernel/abi/",
+    "user/runtime/",
+    "user/lessons/src/harness",
+];
+const LIBRARY_CRATES: &[&str] = &["std", "core", "alloc", "runtime", "abi", "__rustc"];
+
+const C_SYNCHRONIZATION: &[&str] = &[
+    "pthread_mutex",
+    "pthread_cond",
+    "pthread_rwlock",
+    "pthread_spin",
+    "pthread_barrier",
+    "pthread_once",
+    "condvar_",
+    "private_cond_",
+    "sem_",
+    "new_sem_",
+    "mtx_",
+    "cnd_",
+    "atomic_",
+];
+const RUST_HOUSEKEEPING: &[&str] = &[
+    "std::io",
+    "std::rt",
+    "std::thread",
+    "std::panicking",
+    "std::sys::thread",
+    "std::sys::pal",
+    "std::sys::stdio",
+    "std::sys::alloc",
+    "std::sync::reentrant_lock",
+    "core::fmt",
+    "runtime::heap",
+    "runtime::io",
+];
+
+pub fn is_library_file(path: &str) -> bool {
+    LIBRARY_FOLDERS.iter().any(|folder| path.contains(folder))
+}
+
+fn starts_with_any(name: &str, prefixes: &[&str]) -> bool {
+    prefixes.iter().any(|prefix| name.starts_with(prefix))
+}
+
+impl Program<'_> {
+    /// The best guess without debug information.
+    pub(crate) fn is_own_symbol(&self, symbol: Symbol) -> bool {
+        if symbol.is_rust() {
+            let name = plain_name(symbol.name);
+            let root = name.split_once("::").map(|(root, _)| root);
+            return root.is_some_and(|root| !LIBRARY_CRATES.contains(&root));
+        }
+        symbol.name == "main" || self.image.own_code().contains(&symbol.start)
+    }
+
+    /// Goes by the symbol table alone, so it is quick. Unknown code counts as the program's.
+    pub fn role(&self, instruction: u64) -> Role {
+        let Some(symbol) = self.image.symbol(instruction) else {
+            return Role::Program;
+        };
+        let name = plain_name(symbol.name);
+        if symbol.is_rust() {
+            return match starts_with_any(&name, RUST_HOUSEKEEPING) {
+                true => Role::Housekeeping,
+                false => Role::Program,
+            };
+        }
+        if self.is_own_symbol(symbol) || starts_with_any(&name, C_SYNCHRONIZATION) {
+            Role::Program
+        } else if starts_with_any(&name, &["mem", "str", "stp", "bcmp"]) {
+            Role::Copying
+        } else if self.image.own_code().is_empty() {
+            Role::Program
+        } else {
+            Role::Housekeeping
+        }
+    }
+}

@@ -1,0 +1,260 @@
+//! The report on a deadlock: who waits for what, who holds it, and the cycle.
+//!
+//! The kernel knows the owners of its own locks. A plain futex has none, so there we read the
+//! C library's own note of the owner, which lies beside the futex's word.
+
+use super::{Remains, title, write_whereabouts};
+use crate::Backtrace;
+use abi::Tid;
+use abi::records::{LockKind, LockRecord, ThreadRecord};
+use alloc::collections::BTreeMap;
+use alloc::format;
+use alloc::string::{String, ToString};
+use alloc::vec::Vec;
+use core::fmt::{self, Write};
+
+const FRAMES_SHOWN: usize = 3;
+/// Where glibc keeps a mutex's owner, from the futex's word.
+const MUTEX_OWNER: u64 = 8;
+
+/// What a wait queue stands for.
+#[derive(Clone)]
+enum Awaited {
+    Lock { name: String, owners: Vec<Tid> },
+    EndOf(Tid),
+}
+
+impl Awaited {
+    fn depends_on(&self) -> &[Tid] {
+        match self {
+            Self::Lock { owners, .. } => owners,
+            Self::EndOf(tid) => core::slice::from_ref(tid),
+        }
+    }
+}
+
+struct Scene<'a, 'elf> {
+    remains: &'a Remains<'a, 'elf>,
+    threads: BTreeMap<Tid, (&'a ThreadRecord, Backtrace)>,
+}
+
+pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
+    let threads = remains.threads.iter().map(|thread| {
+        (
+            thread.tid,
+            (
+                thread,
+                remains.program.backtrace(&thread.registers, remains.memory),
+            ),
+        )
+    });
+    let scene = Scene {
+        remains,
+        threads: threads.collect(),
+    };
+    let mut queues = BTreeMap::new();
+    let mut waits = BTreeMap::new();
+    for (&tid, (thread, backtrace)) in &scene.threads {
+        let awaited = queues
+            .entry(thread.waits_for)
+            .or_insert_with(|| scene.awaited(thread, backtrace));
+        waits.extend(awaited.clone().map(|awaited| (tid, awaited)));
+    }
+    let held = scene.held(&waits);
+
+    let mut stories = Vec::new();
+    for (tid, (thread, backtrace)) in &scene.threads {
+        let mut story = String::new();
+        write_whereabouts(&mut story, backtrace, FRAMES_SHOWN)?;
+        if let Some(names) = held.get(tid) {
+            writeln!(story, "    holds {}", names.join(", "))?;
+        }
+        if let Some(awaited) = waits.get(tid) {
+            writeln!(story, "    waits for {}", scene.describe(*tid, awaited))?;
+        }
+        stories.push((thread, story));
+    }
+
+    writeln!(out, "{} is deadlocked", remains.name)?;
+    for alike in stories.chunk_by(|a, b| a.1 == b.1 && b.0.tid.0 == a.0.tid.0.wrapping_add(1)) {
+        match alike {
+            [(first, story), _, .., (last, _)] => {
+                write!(out, "threads {} to {}\n{story}", first.tid.0, last.tid.0)?
+            }
+            _ => alike
+                .iter()
+                .try_for_each(|(thread, story)| write!(out, "{}\n{story}", title(thread)))?,
+        }
+    }
+    match cycle(&waits) {
+        Some(cycle) => {
+            write!(out, "cycle:")?;
+            for tid in &cycle {
+                match &waits[tid] {
+                    Awaited::Lock { name, .. } => write!(out, " thread {} -> {name} ->", tid.0)?,
+                    Awaited::EndOf(_) => write!(out, " thread {} -> the end of", tid.0)?,
+                }
+            }
+            writeln!(out, " thread {}", cycle[0].0)?;
+        }
+        None => writeln!(out, "no thread is left that could wake them")?,
+    }
+    writeln!(out, "verdict: violated deadlock")
+}
+
+impl Scene<'_, '_> {
+    fn awaited(&self, thread: &ThreadRecord, backtrace: &Backtrace) -> Option<Awaited> {
+        let records = || {
+            self.remains
+                .locks
+                .iter()
+                .filter(|lock| lock.id == thread.waits_for)
+        };
+        let lock = records().find(|lock| lock.kind() != LockKind::ReadHold)?;
+        let mut owners: Vec<_> = records()
+            .map(|lock| lock.owner)
+            .filter(|owner| owner.0 != 0)
+            .collect();
+        if lock.kind() == LockKind::Futex {
+            if let Some(joined) = self.joined(lock.address, backtrace) {
+                return Some(Awaited::EndOf(joined));
+            } else if backtrace.is_inside("pthread_mutex") {
+                owners.extend(self.tid_at(lock.address.wrapping_add(MUTEX_OWNER)));
+            } else if backtrace.is_inside("pthread_rwlock") {
+                // glibc's two futexes share one word, and the writer is named two words on.
+                owners.extend(self.tid_at((lock.address & !7).wrapping_add(16)));
+            }
+        }
+        Some(Awaited::Lock {
+            name: self.lock_name(lock, backtrace),
+            owners,
+        })
+    }
+
+    fn joined(&self, futex: u64, backtrace: &Backtrace) -> Option<Tid> {
+        let mut threads = self.remains.threads.iter();
+        let by_kernel = threads
+            .find(|thread| thread.exit_futex == futex)
+            .map(|thread| thread.tid);
+        // musl waits on a word of its own, just after the thread's id.
+        let by_musl = || {
+            self.tid_at(futex.wrapping_sub(8))
+                .filter(|tid| self.threads.contains_key(tid))
+        };
+        by_kernel.or_else(|| backtrace.is_inside("pthread_timedjoin").then(by_musl)?)
+    }
+
+    fn tid_at(&self, address: u64) -> Option<Tid> {
+        let tid = self.remains.memory.word(address)? as u32;
+        (1..=abi::linux::futex::OWNER)
+            .contains(&tid)
+            .then_some(Tid(tid))
+    }
+
+    fn lock_name(&self, lock: &LockRecord, user: &Backtrace) -> String {
+        if !matches!(lock.kind(), LockKind::Futex | LockKind::InheritingFutex) {
+            return lock.to_string();
+        }
+        let Remains {
+            program, memory, ..
+        } = *self.remains;
+        // Shared locals mostly belong to the first threads.
+        let others = self
+            .threads
+            .values()
+            .map(|(_, backtrace)| backtrace)
+            .take(8);
+        let threads: Vec<_> = [user].into_iter().chain(others).collect();
+        // musl sleeps on a node on the waiter's own stack, which says nothing.
+        if user.is_inside("pthread_cond")
+            && program
+                .variable_at(lock.address, &threads, memory)
+                .is_none()
+        {
+            return "a signal on a condition variable".into();
+        }
+        program.name_address(lock.address, &threads, memory)
+    }
+
+    /// The names of what each thread holds.
+    fn held(&self, waits: &BTreeMap<Tid, Awaited>) -> BTreeMap<Tid, Vec<String>> {
+        let mut held: BTreeMap<Tid, Vec<String>> = BTreeMap::new();
+        let mut note = |owner: Tid, name: String| {
+            let names = held.entry(owner).or_default();
+            if !names.contains(&name) {
+                names.push(name);
+            }
+        };
+        for awaited in waits.values() {
+            if let Awaited::Lock { name, owners } = awaited {
+                owners.iter().for_each(|&owner| note(owner, name.clone()));
+            }
+        }
+        let locks = self.remains.locks;
+        let is_awaited = |lock: &&LockRecord| {
+            self.remains
+                .threads
+                .iter()
+                .any(|thread| thread.waits_for == lock.id)
+        };
+        for lock in locks
+            .iter()
+            .filter(|lock| lock.owner.0 != 0 && !is_awaited(lock))
+        {
+            if let Some((_, backtrace)) = self.threads.get(&lock.owner) {
+                note(lock.owner, self.lock_name(lock, backtrace));
+            }
+        }
+        for (address, name) in self.remains.program.pthread_mutexes(self.remains.memory) {
+            let is_named_above = locks.iter().any(|lock| lock.address == address);
+            if let Some(owner) = self
+                .tid_at(address.wrapping_add(MUTEX_OWNER))
+                .filter(|_| !is_named_above)
+            {
+                note(owner, name);
+            }
+        }
+        held
+    }
+
+    fn describe(&self, waiter: Tid, awaited: &Awaited) -> String {
+        let owner = |&tid: &Tid| match tid {
+            _ if tid == waiter => "this very thread".into(),
+            _ if self.threads.contains_key(&tid) => format!("thread {}", tid.0),
+            _ => format!("thread {}, which has ended", tid.0),
+        };
+        match awaited {
+            Awaited::EndOf(tid) => format!("thread {} to end", tid.0),
+            Awaited::Lock { name, owners } if owners.is_empty() => name.clone(),
+            Awaited::Lock { name, owners } => {
+                format!(
+                    "{name}, held by {}",
+                    owners.iter().map(owner).collect::<Vec<_>>().join(" and ")
+                )
+            }
+        }
+    }
+}
+
+/// Threads of which each waits for the next, and the last for the first.
+fn cycle(waits: &BTreeMap<Tid, Awaited>) -> Option<Vec<Tid>> {
+    // A depth-first search that uses each edge up, so it takes linear time.
+    let mut edges: BTreeMap<_, _> = waits
+        .iter()
+        .map(|(&tid, awaited)| (tid, awaited.depends_on().iter()))
+        .collect();
+    for &start in waits.keys() {
+        let mut path = Vec::from([start]);
+        while let Some(last) = path.last() {
+            let Some(&next) = edges.get_mut(last).and_then(Iterator::next) else {
+                path.pop();
+                continue;
+            };
+            if let Some(at) = path.iter().position(|&tid| tid == next) {
+                return Some(path.split_off(at));
+            }
+            path.push(next);
+        }
+    }
+    None
+}

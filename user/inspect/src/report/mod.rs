@@ -1,0 +1,69 @@
+//! Says why a process ended badly, from the records that the kernel kept.
+
+mod crash;
+mod deadlock;
+
+use crate::{Backtrace, Memory, Program};
+use abi::records::{ExitCause, ExitRecord, LockRecord, ThreadRecord};
+use alloc::format;
+use alloc::string::String;
+use core::fmt::{self, Write};
+
+/// A process that has ended and has not been reaped.
+pub struct Remains<'a, 'elf> {
+    pub name: &'a str,
+    pub program: &'a Program<'elf>,
+    pub memory: &'a dyn Memory,
+    pub exit: ExitRecord,
+    pub threads: &'a [ThreadRecord],
+    pub locks: &'a [LockRecord],
+}
+
+impl Remains<'_, '_> {
+    /// Whole lines. Empty if the process chose its own end.
+    pub fn report(&self) -> String {
+        let mut text = String::new();
+        let name = self.name;
+        let written = match self.exit.cause() {
+            ExitCause::Exited => Ok(()),
+            ExitCause::Fault | ExitCause::Signal => crash::write(&mut text, self),
+            ExitCause::Deadlock => deadlock::write(&mut text, self),
+            ExitCause::Killed => writeln!(text, "{name} was killed"),
+            ExitCause::OutOfMemory => writeln!(text, "{name} ran out of memory"),
+        };
+        written.expect("a string takes any text");
+        text
+    }
+}
+
+/// Like `thread 2`, or `thread 2 (cook)` if it has a name.
+fn title(thread: &ThreadRecord) -> String {
+    match (thread.tid.0, thread.name.as_str()) {
+        (1, "") => "thread 1 (main)".into(),
+        (tid, "") => format!("thread {tid}"),
+        (tid, name) => format!("thread {tid} ({name})"),
+    }
+}
+
+/// Writes up to `limit` of the program's own frames, or the library's if it has none.
+pub fn write_whereabouts(out: &mut String, backtrace: &Backtrace, limit: usize) -> fmt::Result {
+    let frames = backtrace
+        .frames
+        .iter()
+        .filter(|frame| frame.own || backtrace.site.is_none());
+    let mut frames: alloc::vec::Vec<_> = frames.collect();
+    // A recursion says all that it has to say in one line.
+    frames.dedup();
+    for (depth, frame) in frames.iter().take(limit).enumerate() {
+        write!(
+            out,
+            "    {} {frame}",
+            if depth == 0 { "in" } else { "called from" }
+        )?;
+        match backtrace.site.as_ref().and_then(|site| site.call.as_ref()) {
+            Some(call) if depth == 0 => writeln!(out, ", calling {call}")?,
+            _ => writeln!(out)?,
+        }
+    }
+    Ok(())
+}
