@@ -1,0 +1,8 @@
+// status: 3
+#include <stdio.h>
+
+int main(void) {
+    puts("hello");
+    fputs("and on standard error\n", stderr);
+    return 3;
+}
