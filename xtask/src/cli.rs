@@ -23,6 +23,8 @@ pub enum Command {
     Run(run::Options),
     /// Search for a schedule on which a program fails
     Explore(explore::Options),
+    /// List the lessons and their variants
+    Lessons,
     /// Write disk images that boot a PC
     Image(image::Options),
     /// Run the tests

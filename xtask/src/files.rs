@@ -30,11 +30,16 @@ pub fn make_once(path: &Path, make: impl FnOnce(&Path) -> Result<()>) -> Result<
 /// Has `make` produce the file `path` under another name, unless it is newer than all `inputs`.
 pub fn refresh(
     path: &Path,
-    inputs: &[&Path],
+    inputs: &[impl AsRef<Path>],
     make: impl FnOnce(&Path) -> Result<()>,
 ) -> Result<()> {
     let modified = |path: &Path| fs::metadata(path).and_then(|file| file.modified()).ok();
-    let is_fresh = || path.exists() && inputs.iter().all(|input| modified(input) <= modified(path));
+    let is_fresh = || {
+        path.exists()
+            && inputs
+                .iter()
+                .all(|input| modified(input.as_ref()) <= modified(path))
+    };
     make_unless(path, is_fresh, make)
 }
 

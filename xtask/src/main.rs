@@ -11,6 +11,7 @@ mod commands;
 mod files;
 mod kit;
 mod machine;
+mod parallel;
 mod program;
 mod progress;
 mod setup;

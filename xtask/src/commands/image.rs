@@ -7,11 +7,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-use tempfile::NamedTempFile;
 
 use crate::kit::{Firmware, Kit, Profile};
 use crate::machine::Payload;
-use crate::program::{Compiler, UserFile};
+use crate::program::{self, Compiler, UserFile};
 use crate::status::{Status, refuse};
 
 #[derive(Args)]
@@ -64,12 +63,11 @@ pub fn image(options: Options) -> Result<Status> {
 
 /// Writes an image whose ramdisk is `payload`.
 pub fn write(kit: &Kit, firmware: Firmware, payload: &Payload, path: &Path) -> Result<()> {
-    let mut ramdisk = NamedTempFile::new()?;
-    ramdisk.write_all(&payload.encode(|name| kit.slim_executable(name))?)?;
+    let ramdisk = payload.encode(|name| kit.slim_executable(name))?;
     // Renaming replaces a link to a device, where writing would follow it.
     let scratch = tempfile::tempdir_in(path.parent().unwrap_or(Path::new(".")))?;
     let draft = scratch.path().join("image");
-    kit.write_image(firmware, Some(ramdisk.path()), &draft)?;
+    fs::write(&draft, kit.image(firmware, Some(&ramdisk))?)?;
     Ok(fs::rename(draft, path)?)
 }
 
@@ -87,6 +85,12 @@ fn payload(options: &Options) -> Result<Payload> {
         let Some(words) = shlex::split(line).filter(|words| !words.is_empty()) else {
             refuse!("--start {line:?} is empty, or has a quote that is never closed");
         };
+        if !names.contains(&words[0]) && !program::is_built_in(words[0].as_ref())? {
+            refuse!(
+                "--start: {} is not built in, nor ./NAME of an added program",
+                words[0]
+            );
+        }
         payload
             .commands
             .push(words.into_iter().map(String::into_bytes).collect());

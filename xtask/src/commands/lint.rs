@@ -13,8 +13,6 @@ pub fn lint() -> Result<Status> {
     let checkout = Checkout::open()?;
     let mut format = checkout.host_cargo("fmt");
     format.args(["--all", "--check"]);
-    let mut format_boot = checkout.host_cargo("fmt");
-    format_boot.args(["--manifest-path", "boot/Cargo.toml", "--check"]);
     let mut host = checkout.host_cargo("clippy");
     host.args(["--locked", "--all-targets"]).args(DENY_WARNINGS);
     // Clippy also checks the workspace's libraries that these depend on.
@@ -28,7 +26,7 @@ pub fn lint() -> Result<Status> {
     metal.args(DENY_WARNINGS);
 
     let mut is_clean = true;
-    for mut check in [format, format_boot, host, metal] {
+    for mut check in [format, host, metal] {
         is_clean &= progress::aloud(&mut check)?;
     }
     progress::say(if is_clean {

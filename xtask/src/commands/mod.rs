@@ -5,6 +5,8 @@ pub mod image;
 mod lint;
 pub mod run;
 
+use std::io::{self, Write};
+
 use anyhow::Result;
 
 use crate::cli::Command;
@@ -17,6 +19,10 @@ pub fn dispatch(command: Command) -> Result<Status> {
     match command {
         Command::Run(options) => run::run(options),
         Command::Explore(options) => explore::explore(options),
+        Command::Lessons => {
+            write!(io::stdout(), "{}", catalog::Listing::Lessons)?;
+            Ok(Status::OK)
+        }
         Command::Image(options) => image::image(options),
         Command::Test { filter } => suites::test(&filter.unwrap_or_default()),
         Command::Lint => lint::lint(),

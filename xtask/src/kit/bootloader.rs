@@ -1,43 +1,102 @@
-//! Builds `boot/`, the image maker with the bootloader inside, once for each machine.
+//! Builds the bootloader's stages, once for each machine and firmware.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use boot::Firmware;
+use boot::stage::{self, Stage, Target};
 
-use super::Firmware;
-use super::checkout::Checkout;
-use crate::{files, progress, setup};
+use crate::setup::toolchain::Toolchain;
+use crate::{files, parallel, progress, setup};
 
-pub fn image_maker(checkout: &Checkout, firmware: Firmware) -> Result<PathBuf> {
-    let source = checkout.root.join("boot");
-    let inputs = ["Cargo.toml", "Cargo.lock", "src/main.rs"].map(|file| source.join(file));
-    let inputs: Vec<_> = inputs
-        .iter()
-        .map(|path| files::read(path))
-        .collect::<Result<_>>()?;
-    let folder = setup::cache()?.join("boot");
-    let maker = folder.join(format!(
-        "{}-{}",
-        firmware.name(),
-        files::fingerprint(inputs)
-    ));
-
-    files::make_once(&maker, |draft| {
-        // Both firmwares build in this folder, to share what they have in common.
-        let target = folder.join(checkout.toolchain.name());
-        let _lock = files::lock(&target)?;
-        let mut cargo = checkout.toolchain.cargo();
-        cargo.current_dir(&source).env("RUSTC_BOOTSTRAP", "1");
-        cargo.args(["build", "--locked", "--features", firmware.name()]);
-        cargo.arg("--target-dir").arg(&target);
+/// Returns a folder with a file for each stage, under its package's name.
+pub fn stages(toolchain: &Toolchain, firmware: Firmware) -> Result<PathBuf> {
+    let name = format!("bootloader-{}-{}", stage::VERSION, firmware.name());
+    let folder = setup::cache()?.join(name);
+    files::make_once(&folder, |draft| {
+        let mut targets: Vec<_> = firmware.stages().iter().map(|stage| stage.target).collect();
+        targets.dedup();
         let doing = format!(
             "building the {} bootloader, once",
             firmware.name().to_uppercase()
         );
-        progress::step(&doing, || progress::quietly(&mut cargo))?;
-        fs::copy(target.join("debug/boot"), draft)?;
-        Ok(())
+        progress::step(&doing, || {
+            parallel::try_each(targets, |target| {
+                build_for(toolchain, firmware, target, draft)
+            })
+        })
     })?;
-    Ok(maker)
+    Ok(folder)
+}
+
+fn build_for(toolchain: &Toolchain, firmware: Firmware, target: Target, to: &Path) -> Result<()> {
+    let scratch = to.join("scratch-".to_owned() + target.name());
+    fs::create_dir_all(&scratch)?;
+    if let Some(specification) = target.specification() {
+        fs::write(scratch.join(target.name()), specification)?;
+    }
+    let mut flags = vec!["-Cdebuginfo=0".to_owned()];
+    if target == Target::Bits64 {
+        toolchain.provide_target()?;
+        flags.extend([
+            "-Crelocation-model=static".into(),
+            "-Crelro-level=off".into(),
+        ]);
+    } else {
+        // Stage 2 has to fit below 64 KiB.
+        let smallest = ["-Copt-level=z", "-Ccodegen-units=1"];
+        let core = toolchain.build_library(&scratch, target.name(), "core", &smallest)?;
+        flags.push(format!("-L{}", core.display()));
+    }
+    for stage in firmware
+        .stages()
+        .iter()
+        .filter(|stage| stage.target == target)
+    {
+        build(toolchain, stage, &flags, &scratch, &to.join(stage.package))?;
+    }
+    Ok(fs::remove_dir_all(scratch)?)
+}
+
+fn build(
+    toolchain: &Toolchain,
+    stage: &Stage,
+    flags: &[String],
+    scratch: &Path,
+    to: &Path,
+) -> Result<()> {
+    let mut cargo = toolchain.unstable_cargo(scratch, flags);
+    cargo.args([
+        "install",
+        stage.package,
+        "--version",
+        stage::VERSION,
+        "--locked",
+        "--root=.",
+    ]);
+    cargo.args(["--target", stage.target.name(), "--profile", stage.profile]);
+    if stage.target == Target::Bits32 {
+        fs::create_dir(scratch.join("font"))?;
+        for (name, text) in stage::BLANK_FONT {
+            fs::write(scratch.join("font").join(name), text)?;
+        }
+        cargo.arg(format!(
+            "--config=patch.crates-io.{}.path='font'",
+            stage::FONT_PACKAGE
+        ));
+    }
+    progress::quietly(&mut cargo)?;
+
+    let executable = scratch.join("bin").join(stage.package);
+    if stage.target == Target::Uefi {
+        return Ok(fs::rename(executable.with_added_extension("efi"), to)?);
+    }
+    // Nothing clears a stage's zeroed data, and a real PC's memory is not zero.
+    let mut objcopy = toolchain.llvm_tool("objcopy")?;
+    objcopy.args([
+        "--output-target=binary",
+        "--set-section-flags=.bss=alloc,load,contents",
+    ]);
+    progress::quietly(objcopy.arg(executable).arg(to)).map(drop)
 }

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fs, panic, thread};
+use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 
 use super::{Firmware, Kit, PROGRAMS, Profile, bootloader};
 use crate::setup::toolchain::{TARGET, Toolchain};
-use crate::{files, progress};
+use crate::{files, parallel, progress};
 
 pub struct Checkout {
     pub root: PathBuf,
@@ -24,18 +24,17 @@ pub fn root() -> Result<PathBuf> {
         .into())
 }
 
+/// Where everything that we build goes.
+pub fn target_folder(root: &Path) -> PathBuf {
+    let chosen = env::var_os("CARGO_TARGET_DIR").and_then(|path| std::path::absolute(path).ok());
+    chosen.unwrap_or_else(|| root.join("target"))
+}
+
 impl Checkout {
     pub fn open() -> Result<Self> {
         let root = root()?;
         let toolchain = Toolchain::find(&root)?;
         Ok(Self { root, toolchain })
-    }
-
-    /// Where everything that we build goes.
-    pub fn target_folder(&self) -> PathBuf {
-        let chosen =
-            env::var_os("CARGO_TARGET_DIR").and_then(|path| std::path::absolute(path).ok());
-        chosen.unwrap_or_else(|| self.root.join("target"))
     }
 
     /// `cargo SUBCOMMAND` for this machine.
@@ -73,24 +72,22 @@ impl Checkout {
             folder: self.cross_folder().join(TARGET).join(profile.name()),
             source: self.root.clone(),
         };
-        let (maker, compiled) = thread::scope(|scope| {
-            let maker = scope.spawn(|| bootloader::image_maker(self, firmware));
-            let compiled = self.compile(profile, &kit);
-            (
-                maker
-                    .join()
-                    .unwrap_or_else(|cause| panic::resume_unwind(cause)),
-                compiled,
-            )
-        });
-        let maker = compiled.and(maker)?;
+        let (stages, compiled) = parallel::both(
+            || bootloader::stages(&self.toolchain, firmware),
+            || self.compile(profile, &kit),
+        );
+        let stages = compiled.and(stages)?;
 
-        let (our_maker, kernel) = (kit.image_maker(firmware), kit.slim_executable("kernel"));
-        files::refresh(&our_maker, &[&maker], |draft| {
-            Ok(fs::copy(&maker, draft).map(drop)?)
-        })?;
-        files::refresh(&kit.boot_image(firmware), &[&our_maker, &kernel], |draft| {
-            kit.write_image(firmware, None, draft)
+        let mut inputs = vec![kit.slim_executable("kernel")];
+        for stage in firmware.stages() {
+            let (built, ours) = (stages.join(stage.package), kit.stage(stage));
+            files::refresh(&ours, &[&built], |draft| {
+                Ok(fs::copy(&built, draft).map(drop)?)
+            })?;
+            inputs.push(ours);
+        }
+        files::refresh(&kit.boot_image(firmware), &inputs, |draft| {
+            Ok(fs::write(draft, kit.image(firmware, None)?)?)
         })?;
         Ok(kit)
     }
@@ -109,7 +106,7 @@ impl Checkout {
         for name in self.executables() {
             let full = kit.executable(name);
             files::refresh(&kit.slim_executable(name), &[&full], |draft| {
-                let mut objcopy = self.toolchain.llvm_tool("objcopy");
+                let mut objcopy = self.toolchain.llvm_tool("objcopy")?;
                 progress::quietly(objcopy.arg("--strip-debug").arg(&full).arg(draft)).map(drop)
             })?;
         }
@@ -117,6 +114,6 @@ impl Checkout {
     }
 
     fn cross_folder(&self) -> PathBuf {
-        self.target_folder().join(self.toolchain.name())
+        target_folder(&self.root).join(self.toolchain.name())
     }
 }

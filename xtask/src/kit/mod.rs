@@ -5,31 +5,18 @@
 mod bootloader;
 pub mod checkout;
 
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::fs;
+use std::path::PathBuf;
 
 use anyhow::Result;
+pub use boot::Firmware;
+use boot::stage::Stage;
 
 use self::checkout::Checkout;
-use crate::progress;
+use crate::files;
 
 /// The built-in programs, by their names in a bundle, which are also their packages' names.
 pub const PROGRAMS: [&str; 3] = [abi::bundle::INIT, "lessons", "tests"];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Firmware {
-    Bios,
-    Uefi,
-}
-
-impl Firmware {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Bios => "bios",
-            Self::Uefi => "uefi",
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Profile {
@@ -65,7 +52,7 @@ impl Kit {
         self.folder.join(name)
     }
 
-    /// The same with symbols only, because the BIOS reads about a megabyte a second.
+    /// The same with symbols only, for a disk: the BIOS reads slowly.
     pub fn slim_executable(&self, name: &str) -> PathBuf {
         self.folder.join("slim").join(name)
     }
@@ -75,14 +62,13 @@ impl Kit {
         self.folder.join(format!("{}.img", firmware.name()))
     }
 
-    /// Writes a disk image with the kernel and, if given, a ramdisk.
-    pub fn write_image(&self, firmware: Firmware, ramdisk: Option<&Path>, to: &Path) -> Result<()> {
-        let mut maker = Command::new(self.image_maker(firmware));
-        maker.arg(to).arg(self.slim_executable("kernel"));
-        progress::quietly(maker.args(ramdisk)).map(drop)
+    /// A whole disk, with the kernel and, if given, a ramdisk.
+    pub fn image(&self, firmware: Firmware, ramdisk: Option<&[u8]>) -> Result<Vec<u8>> {
+        let kernel = files::read(&self.slim_executable("kernel"))?;
+        Ok(firmware.image(|stage| fs::read(self.stage(stage)), &kernel, ramdisk)?)
     }
 
-    fn image_maker(&self, firmware: Firmware) -> PathBuf {
-        self.folder.join(format!("boot-{}", firmware.name()))
+    fn stage(&self, stage: &Stage) -> PathBuf {
+        self.folder.join("bootloader").join(stage.package)
     }
 }

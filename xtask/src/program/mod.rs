@@ -97,7 +97,17 @@ impl Program {
     }
 }
 
-fn is_built_in(name: &OsStr) -> Result<bool> {
-    let looks_like_a_path = name.as_bytes().iter().any(|byte| b"./".contains(byte));
-    Ok(!looks_like_a_path && !Path::new(name).is_file())
+/// Whether `name` is built in. If not it is meant as a path, and a misspelt name is refused.
+pub fn is_built_in(name: &OsStr) -> Result<bool> {
+    if name == "tests" || catalog::names().any(|known| name == known) {
+        return Ok(true);
+    }
+    if name.as_bytes().iter().any(|byte| b"./".contains(byte)) || Path::new(name).exists() {
+        return Ok(false);
+    }
+    let hint = match catalog::nearest(&name.to_string_lossy(), catalog::names()) {
+        Some(nearest) => format!("Did you mean `{nearest}`?"),
+        None => "The `lessons` command lists them.".into(),
+    };
+    refuse!("there is no lesson, tool or file named {name:?}. {hint}")
 }

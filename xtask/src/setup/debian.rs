@@ -6,11 +6,11 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fs, io, thread};
+use std::{env, fs};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::{files, progress, setup};
+use crate::{files, parallel, progress, setup};
 
 /// Something that a package manager can supply.
 pub struct Need {
@@ -179,16 +179,13 @@ fn extract(downloads: &Path, root: &Path) -> Result<()> {
     let mut archives = files::below(downloads)?;
     archives.retain(|path| path.extension().is_some_and(|extension| extension == "deb"));
     ensure!(!archives.is_empty(), "apt-get downloaded nothing");
-    thread::scope(|scope| {
-        let start = |archive| {
-            let mut dpkg = Command::new("dpkg-deb");
-            dpkg.arg("--extract").arg(archive).arg(root);
-            scope.spawn(move || progress::quietly(&mut dpkg).map(drop))
-        };
-        let workers: Vec<_> = archives.iter().map(start).collect();
-        let failed = |_| io::Error::other("unpacking panicked");
-        workers
-            .into_iter()
-            .try_for_each(|worker| worker.join().map_err(failed)?)
+    parallel::try_each(archives, |archive| {
+        progress::quietly(
+            Command::new("dpkg-deb")
+                .arg("--extract")
+                .arg(archive)
+                .arg(root),
+        )
+        .map(drop)
     })
 }

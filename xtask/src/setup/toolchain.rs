@@ -1,6 +1,6 @@
 //! A Rust toolchain that can build for bare metal: rustup's if it is complete, else Debian's.
 
-use std::os::unix::fs::symlink;
+use std::borrow::Borrow;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
@@ -8,7 +8,7 @@ use std::{env, fs};
 use anyhow::{Context, Result};
 
 use super::debian::{Apt, Need, Root};
-use crate::{files, progress, setup};
+use crate::{files, progress};
 
 pub const TARGET: &str = "x86_64-unknown-none";
 
@@ -57,10 +57,10 @@ impl Toolchain {
             }
         }
         let root = DEBIAN_RUST.unpack_with(versioned_packages)?;
-        let (sysroot, debian) = (root.join("usr"), Some(root));
-        let debian = Self { sysroot, debian };
-        debian.link_llvm_tools()?;
-        Ok(debian)
+        Ok(Self {
+            sysroot: root.join("usr"),
+            debian: Some(root),
+        })
     }
 
     /// Each compiler has a target folder of its own, by this name.
@@ -80,18 +80,20 @@ impl Toolchain {
         for setting in HOST_SETTINGS {
             cargo.env_remove(setting);
         }
-        // Named outright, because the bootloader's own `rust-toolchain.toml` asks for nightly.
+        // Named outright, because some builds run where rustup would choose another.
         cargo.env("RUSTC", self.sysroot.join("bin/rustc"));
         cargo
     }
 
     /// `objcopy` or `objdump`.
-    pub fn llvm_tool(&self, name: &str) -> Command {
-        let path = self.llvm_tool_path(name);
-        match &self.debian {
-            Some(root) => root.command(&path.to_string_lossy()),
-            None => Command::new(path),
-        }
+    pub fn llvm_tool(&self, name: &str) -> Result<Command> {
+        let Some(root) = &self.debian else {
+            return Ok(Command::new(self.tool_path(&format!("llvm-{name}"))));
+        };
+        // Debian calls them `llvm-objcopy-NN`, and this link knows the number.
+        let objcopy = fs::read_link(self.tool_path("rust-objcopy"))?;
+        let objcopy = objcopy.file_name().unwrap_or_default().to_string_lossy();
+        Ok(root.command(&format!("usr/bin/{}", objcopy.replace("objcopy", name))))
     }
 
     /// The source of `core` and `alloc`.
@@ -103,52 +105,71 @@ impl Toolchain {
     /// here, lets every other build be a stable one that works the same under both toolchains.
     pub fn provide_target(&self) -> Result<()> {
         files::make_once(&self.target_folder(), |draft| {
-            let scratch = tempfile::tempdir_in(setup::cache()?)?;
-            let manifest = "package = { name = 'empty', edition = '2024' }\n\
-                            lib.path = 'lib.rs'\n\
-                            profile.release.debug = true\n\
-                            [workspace]";
-            fs::write(scratch.path().join("Cargo.toml"), manifest)?;
-            fs::write(scratch.path().join("lib.rs"), "#![no_std]")?;
-            let mut cargo = self.cargo();
-            cargo.current_dir(&scratch).env("RUSTC_BOOTSTRAP", "1");
-            cargo.env(
-                "RUSTFLAGS",
-                "-Cforce-frame-pointers=yes -Cembed-bitcode=yes",
-            );
-            cargo.args([
-                "build",
-                "--release",
-                "--target",
-                TARGET,
-                "--target-dir",
-                "target",
-            ]);
-            cargo.args([
-                "-Zbuild-std=core,alloc",
-                "-Zbuild-std-features=compiler-builtins-mem",
-            ]);
-            progress::step("building Rust's core library for bare metal, once", || {
-                progress::quietly(&mut cargo)
+            let scratch = draft.join("scratch");
+            let flags = ["-Cforce-frame-pointers=yes", "-Cdebuginfo=2"];
+            let library = progress::step("building Rust's core library, once", || {
+                self.build_library(&scratch, TARGET, "core,alloc", &flags)
             })?;
-
-            fs::create_dir_all(draft.join("lib"))?;
-            for path in files::below(&scratch.path().join("target").join(TARGET))? {
-                let name = path.file_name().unwrap_or_default().to_string_lossy();
-                let is_library = name.ends_with(".rlib") || name.ends_with(".rmeta");
-                if is_library && !name.starts_with("libempty") {
-                    fs::copy(&path, draft.join("lib").join(&*name))?;
-                }
-            }
-            Ok(())
+            fs::rename(library, draft.join("lib"))?;
+            Ok(fs::remove_dir_all(scratch)?)
         })
+    }
+
+    /// Builds `crates` of the standard library, and returns a folder in `scratch` that has them.
+    pub fn build_library(
+        &self,
+        scratch: &Path,
+        target: &str,
+        crates: &str,
+        flags: &[&str],
+    ) -> Result<PathBuf> {
+        let library = scratch.join("library");
+        fs::create_dir_all(&library)?;
+        let manifest = "package = { name = 'empty', edition = '2024' }\n\
+                        lib.path = 'lib.rs'\n\
+                        [workspace]";
+        fs::write(scratch.join("Cargo.toml"), manifest)?;
+        fs::write(scratch.join("lib.rs"), "#![no_std]")?;
+        // The bitcode is for users of link-time optimisation.
+        let mut cargo = self.unstable_cargo(scratch, &[flags, &["-Cembed-bitcode=yes"]].concat());
+        cargo.args([
+            "build",
+            "--release",
+            "--target",
+            target,
+            "--target-dir=target",
+        ]);
+        cargo.arg(format!("-Zbuild-std={crates}"));
+        progress::quietly(cargo.arg("-Zbuild-std-features=compiler-builtins-mem"))?;
+
+        for path in files::below(
+            &scratch
+                .join("target")
+                .join(target.trim_end_matches(".json")),
+        )? {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            let is_library = name.ends_with(".rlib") || name.ends_with(".rmeta");
+            if is_library && !name.starts_with("libempty") {
+                fs::rename(&path, library.join(&*name))?;
+            }
+        }
+        Ok(library)
+    }
+
+    /// Cargo in `folder` with nightly's options, which only other people's code needs.
+    pub fn unstable_cargo(&self, folder: &Path, rustflags: &[impl Borrow<str>]) -> Command {
+        let mut cargo = self.cargo();
+        cargo.current_dir(folder).env("RUSTC_BOOTSTRAP", "1");
+        cargo.env("CARGO_ENCODED_RUSTFLAGS", rustflags.join("\x1f"));
+        cargo.env("CARGO_UNSTABLE_JSON_TARGET_SPEC", "true");
+        cargo
     }
 
     fn is_complete(&self) -> bool {
         let parts = [
             self.target_folder(),
             self.library_source(),
-            self.llvm_tool_path("objcopy"),
+            self.tool_path("llvm-objcopy"),
         ];
         parts.iter().all(|part| part.exists())
     }
@@ -157,30 +178,14 @@ impl Toolchain {
         self.sysroot.join("lib/rustlib").join(TARGET)
     }
 
-    fn llvm_tool_path(&self, name: &str) -> PathBuf {
+    fn tool_path(&self, name: &str) -> PathBuf {
         let system = if cfg!(target_os = "macos") {
             "apple-darwin"
         } else {
             "unknown-linux-gnu"
         };
-        let tool = format!("lib/rustlib/{}-{system}/bin/llvm-{name}", env::consts::ARCH);
+        let tool = format!("lib/rustlib/{}-{system}/bin/{name}", env::consts::ARCH);
         self.sysroot.join(tool)
-    }
-
-    /// Puts Debian's LLVM tools where rustup has them, which is where the bootloader looks.
-    fn link_llvm_tools(&self) -> Result<()> {
-        for name in ["objcopy", "objdump"] {
-            let path = self.llvm_tool_path(name);
-            files::make_once(&path, |draft| {
-                // Debian's own link, to `llvm-objcopy-NN`, knows the version.
-                let objcopy = fs::read_link(path.with_file_name("rust-objcopy"))?;
-                Ok(symlink(
-                    objcopy.to_string_lossy().replace("objcopy", name),
-                    draft,
-                )?)
-            })?;
-        }
-        Ok(())
     }
 }
 

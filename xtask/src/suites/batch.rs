@@ -54,8 +54,31 @@ impl Transcript {
         Ok(self)
     }
 
-    pub fn last_line(&self) -> &str {
-        self.stdout.lines().last().unwrap_or_default()
+    pub fn expect_exactly(&self, stdout: &str) -> Result<()> {
+        let mut pairs = self.stdout.lines().zip(stdout.lines());
+        if let Some((ours, expected)) = pairs.find(|(ours, expected)| ours != expected) {
+            bail!("standard output has {ours:?} in place of {expected:?}");
+        }
+        ensure!(self.stdout == stdout, "standard output is not {stdout:?}");
+        Ok(())
+    }
+
+    /// The last line is `verdict: VERDICT`, perhaps with a detail.
+    pub fn expect_verdict(&self, verdict: &str) -> Result<()> {
+        let mut parts = self.stdout.lines().last().unwrap_or_default().split(": ");
+        let found = (parts.next(), parts.next());
+        ensure!(
+            found == (Some("verdict"), Some(verdict)),
+            "the verdict is not {verdict:?}"
+        );
+        Ok(())
+    }
+
+    /// It was turned away as bad input, with a message that has each of `parts`.
+    pub fn expect_refusal(&self, parts: &[&str]) -> Result<()> {
+        self.expect_status(Status::BAD_INPUT.0)?
+            .expect_messages(parts)?
+            .expect_exactly("")
     }
 
     /// Applies `check`, and adds what was printed to its complaint.

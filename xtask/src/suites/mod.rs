@@ -1,8 +1,14 @@
 //! `test`: every suite, one file each. To add one, write its `run` and list it in [`SUITES`].
 
 mod batch;
+mod command_line;
 mod guest;
 mod host;
+mod invoke;
+mod kernel;
+mod lessons;
+mod linux;
+mod own_program;
 
 use std::time::Instant;
 
@@ -10,9 +16,18 @@ use anyhow::Result;
 
 use crate::status::{Status, refuse};
 
+type Test = fn() -> Result<()>;
 type Suite = fn(&mut Runner) -> Result<()>;
 
-const SUITES: &[(&str, Suite)] = &[("host", host::run), ("guest", guest::run)];
+const SUITES: &[(&str, Suite)] = &[
+    ("host", host::run),
+    ("guest", guest::run),
+    ("kernel", kernel::run),
+    ("lessons", lessons::run),
+    ("linux", linux::run),
+    ("command-line", command_line::run),
+    ("own-program", own_program::run),
+];
 
 /// Chooses the tests to run, and keeps the score.
 #[derive(Default)]
@@ -33,6 +48,15 @@ impl Runner {
         if self.wants(name) {
             self.record(name, test());
         }
+    }
+
+    /// Runs `prepare` and then the wanted `tests`, if there are any.
+    pub fn cases_after(&mut self, prepare: Test, tests: &[(&str, Test)]) -> Result<()> {
+        if tests.iter().any(|(name, _)| self.wants(name)) {
+            prepare()?;
+        }
+        tests.iter().for_each(|(name, test)| self.case(name, test));
+        Ok(())
     }
 
     pub fn record(&mut self, name: &str, result: Result<()>) {

@@ -1,0 +1,88 @@
+//! The bootloader's stages: crates of rust-osdev, each built for the mode that the CPU is in.
+
+/// Later versions need a newer compiler than `rust-toolchain.toml` names.
+pub const VERSION: &str = "0.11.15";
+
+/// The package that the third stage draws text with, and the files of a package to replace it.
+pub const FONT_PACKAGE: &str = "noto-sans-mono-bitmap";
+pub const BLANK_FONT: [(&str, &str); 2] = [
+    (
+        "Cargo.toml",
+        "package = { name = 'noto-sans-mono-bitmap', version = '0.1.6', edition = '2024' }
+         lib.path = 'lib.rs'
+         [workspace]",
+    ),
+    ("lib.rs", include_str!("blank_font.rs")),
+];
+
+#[derive(Clone, Copy, Debug, Hash, PartialEq, Eq)]
+pub enum Target {
+    /// Real mode.
+    Bits16,
+    /// Protected mode.
+    Bits32,
+    /// Long mode, like the kernel.
+    Bits64,
+    Uefi,
+}
+
+#[derive(Debug, Hash)]
+pub struct Stage {
+    pub package: &'static str,
+    pub target: Target,
+    /// A profile in the package's own manifest.
+    pub profile: &'static str,
+}
+
+const fn stage(package: &'static str, target: Target, profile: &'static str) -> Stage {
+    Stage {
+        package,
+        target,
+        profile,
+    }
+}
+
+pub const BIOS: [Stage; 4] = [
+    stage(
+        "bootloader-x86_64-bios-boot-sector",
+        Target::Bits16,
+        "stage-1",
+    ),
+    stage("bootloader-x86_64-bios-stage-2", Target::Bits16, "stage-2"),
+    stage("bootloader-x86_64-bios-stage-3", Target::Bits32, "stage-3"),
+    stage("bootloader-x86_64-bios-stage-4", Target::Bits64, "stage-4"),
+];
+
+pub const UEFI: [Stage; 1] = [stage("bootloader-x86_64-uefi", Target::Uefi, "release")];
+
+impl Target {
+    /// For `--target`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Bits16 => "real-mode.json",
+            Self::Bits32 => "protected-mode.json",
+            Self::Bits64 => "x86_64-unknown-none",
+            Self::Uefi => "x86_64-unknown-uefi",
+        }
+    }
+
+    /// What the file [`Self::name`] must hold, for a target that Rust does not know.
+    pub fn specification(self) -> Option<String> {
+        let mode = match self {
+            Self::Bits16 => r#""llvm-target": "i386-unknown-none-code16""#,
+            Self::Bits32 => {
+                r#""llvm-target": "i386-unknown-none",
+                "features": "+soft-float,-sse,-mmx", "rustc-abi": "x86-softfloat""#
+            }
+            Self::Bits64 | Self::Uefi => return None,
+        };
+        Some(format!(
+            r#"{{ {mode}, "arch": "x86", "cpu": "i386", "os": "none",
+            "target-pointer-width": 32, "max-atomic-width": 64,
+            "data-layout":
+                "e-m:e-p:32:32-p270:32:32-p271:32:32-p272:64:64-i128:128-f64:32:64-f80:32-n8:16:32-S128",
+            "linker": "rust-lld", "linker-flavor": "ld.lld", "relocation-model": "static",
+            "disable-redzone": true, "panic-strategy": "abort" }}"#
+        ))
+    }
+}

@@ -1,0 +1,208 @@
+//! The command line's promises: statuses, streams, and nothing left behind.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::process::Stdio;
+
+use anyhow::{Context, Result, ensure};
+use rustix::process::{Pid, Signal, kill_process};
+use rustix::pty::{self, OpenptFlags};
+use rustix::termios::{LocalModes, tcgetattr};
+
+use super::Runner;
+use super::batch::Transcript;
+use super::invoke::{self, Running, proberen, write_c};
+use crate::cleanup::Supervised;
+use crate::kit::{Firmware, Profile};
+
+const ENDLESS: &str = r#"puts("ready"); fflush(stdout); for (;;) sleep(1);"#;
+
+pub fn run(runner: &mut Runner) -> Result<()> {
+    runner.cases_after(
+        || invoke::build(Profile::Optimised, Firmware::Bios),
+        &[
+            ("main-job", || main_job("run")),
+            ("main-job-on-one-cpu", || main_job("run --smp 1")),
+            ("main-job-by-uefi", || {
+                invoke::build(Profile::Optimised, Firmware::Uefi)?;
+                main_job("run --uefi")
+            }),
+            ("a-violation-is-status-1", a_violation_is_status_1),
+            ("bad-usage-is-status-2", bad_usage_is_status_2),
+            ("a-time-out-is-status-124", a_time_out_is_status_124),
+            ("no-machine-is-status-125", no_machine_is_status_125),
+            ("a-panic-is-status-125", a_panic_is_status_125),
+            ("streams-stay-apart", streams_stay_apart),
+            ("ctrl-c-leaves-no-qemu", || leaves_no_qemu(Signal::INT)),
+            ("kill-leaves-no-qemu", || leaves_no_qemu(Signal::KILL)),
+            ("a-closed-pipe-ends-the-run", a_closed_pipe_ends_the_run),
+            ("two-runs-at-once", two_runs_at_once),
+            ("the-terminal-is-restored", the_terminal_is_restored),
+        ],
+    )
+}
+
+fn main_job(line: &str) -> Result<()> {
+    invoke::run(line)?.judge(expect_main_job)
+}
+
+pub fn expect_main_job(run: &Transcript) -> Result<()> {
+    run.expect_status(0)?;
+    let verdicts = run.stdout.lines().filter(|&line| line == "verdict: ok");
+    ensure!(verdicts.count() == 2, "there are not two good verdicts");
+    ensure!(
+        !run.stdout.contains(['\r', '\x1b']),
+        "the output is not plain"
+    );
+    Ok(())
+}
+
+fn a_violation_is_status_1() -> Result<()> {
+    invoke::run("run pathfinder none")?
+        .judge(|run| run.expect_status(1)?.expect_verdict("violated deadline"))
+}
+
+fn bad_usage_is_status_2() -> Result<()> {
+    let cases = [
+        ("run prodcnos", "prodcons"),
+        ("explore Philosophers", "philosophers"),
+        ("run missing.c", "missing.c"),
+        ("run ..", "not a file"),
+        ("run --smp 0", "--smp"),
+        ("run --smp 65", "64"),
+        ("run --memory 1", "--memory"),
+        ("run --timeout soon", "seconds"),
+        ("run --timeout=-1", "seconds"),
+        ("run --frobnicate prodcons", "--frobnicate"),
+        ("explore", "PROGRAM"),
+        ("image --start nonesuch", "nonesuch"),
+        ("test lessons/nonesuch", "nonesuch"),
+    ];
+    cases.into_iter().try_for_each(|(line, cause)| {
+        let judged = invoke::run(line)?.judge(|run| run.expect_refusal(&[cause]));
+        judged.with_context(|| format!("proberen {line}"))
+    })
+}
+
+fn a_time_out_is_status_124() -> Result<()> {
+    write_c("endless.c", ENDLESS)?;
+    invoke::run("run --timeout 3 endless.c")?.judge(|run| {
+        run.expect_status(124)?
+            .expect_messages(&["time-out"])
+            .map(drop)
+    })
+}
+
+fn no_machine_is_status_125() -> Result<()> {
+    invoke::run("run --qemu-arg=-nonesuch prodcons")?.judge(|run| {
+        run.expect_status(125)?
+            .expect_messages(&["-nonesuch", "did not start"])
+            .map(drop)
+    })
+}
+
+fn a_panic_is_status_125() -> Result<()> {
+    invoke::run("run tests panic::plain")?.judge(|run| {
+        run.expect_status(125)?
+            .expect_messages(&["panicked", "kernel::"])
+            .map(drop)
+    })
+}
+
+fn streams_stay_apart() -> Result<()> {
+    write_c(
+        "streams.c",
+        r#"puts("to out"); fputs("to err\n", stderr); return 42;"#,
+    )?;
+    invoke::run("run streams.c")?.judge(|run| {
+        run.expect_status(42)?
+            .expect_messages(&["to err\n"])?
+            .expect_exactly("to out\n")
+    })
+}
+
+fn leaves_no_qemu(signal: Signal) -> Result<()> {
+    write_c("endless.c", ENDLESS)?;
+    let args = [
+        "run",
+        "--qemu-arg=-pidfile",
+        "--qemu-arg=qemu.pid",
+        "endless.c",
+    ];
+    let running = Running::without_input(&mut proberen(args)?)?;
+    running.await_text("ready")?;
+    let qemu = fs::read_to_string(invoke::scratch()?.join("qemu.pid"))?;
+    // A dead process has no executable, even before it is reaped.
+    let is_alive = || fs::read_link(format!("/proc/{}/exe", qemu.trim())).is_ok();
+    ensure!(is_alive(), "QEMU is not running to begin with");
+    send(&running.process, signal)?;
+    running
+        .finish()?
+        .expect_status(128 + signal.as_raw() as u8)?;
+    invoke::wait_until("QEMU has gone", || (!is_alive()).then_some(()))
+}
+
+fn send(process: &Supervised, signal: Signal) -> Result<()> {
+    Ok(kill_process(
+        Pid::from_raw(process.id() as i32).context("no process")?,
+        signal,
+    )?)
+}
+
+fn a_closed_pipe_ends_the_run() -> Result<()> {
+    write_c("yes.c", r#"for (;;) puts("y");"#)?;
+    let mut command = proberen(["run", "yes.c"])?;
+    command
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null());
+    let mut process = Supervised::spawn(&mut command)?;
+    process.stdout = None;
+    let ending = invoke::wait_until("it ends", || process.ending())?;
+    ensure!(ending.code() == Some(141), "it ended with {ending}");
+    Ok(())
+}
+
+fn two_runs_at_once() -> Result<()> {
+    write_c("echo.c", "puts(argv[1]);")?;
+    let start = |word| Running::without_input(&mut proberen(["run", "--smp=2", "echo.c", word])?);
+    let (first, second) = (start("first")?, start("second")?);
+    first
+        .finish()?
+        .judge(|run| run.expect_status(0)?.expect_exactly("first\n"))?;
+    second
+        .finish()?
+        .judge(|run| run.expect_status(0)?.expect_exactly("second\n"))
+}
+
+fn the_terminal_is_restored() -> Result<()> {
+    for signal in [None, Some(Signal::TERM)] {
+        let mut keyboard = File::from(pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)?);
+        pty::grantpt(&keyboard)?;
+        pty::unlockpt(&keyboard)?;
+        let flags = rustix::fs::OFlags::RDWR | rustix::fs::OFlags::NOCTTY;
+        let terminal = rustix::fs::open(pty::ptsname(&keyboard, [])?, flags, 0.into())?;
+        let modes = || tcgetattr(&terminal).map(|modes| (modes.local_modes, modes.input_modes));
+        let before = modes()?;
+
+        let running = Running::start(proberen(["run", "shell"])?.stdin(terminal.try_clone()?))?;
+        let is_raw = || {
+            modes()
+                .ok()
+                .filter(|(local, _)| !local.contains(LocalModes::ICANON))
+        };
+        invoke::wait_until("the terminal is raw", is_raw)?;
+        keyboard.write_all(b"prodcons\r")?;
+        running.await_text("verdict: ok")?;
+        match signal {
+            Some(signal) => send(&running.process, signal)?,
+            None => keyboard.write_all(b"poweroff\r")?,
+        }
+        let status = signal.map_or(0, |signal| 128 + signal.as_raw() as u8);
+        running
+            .finish()?
+            .judge(|run| run.expect_status(status).map(drop))?;
+        ensure!(modes()? == before, "the terminal was left changed");
+    }
+    Ok(())
+}
