@@ -190,6 +190,17 @@ impl fmt::Display for LockRecord {
 }
 
 record! {
+    /// A thread took a lock in an order that could deadlock.
+    pub struct OrderWarning {
+        pub tid: Tid,
+        pub length: u32,
+        /// The first few locks of the cycle. Each has been held while taking the next, and now
+        /// the thread takes the first while it holds the last.
+        pub cycle: [Name; 8],
+    }
+}
+
+record! {
     pub struct ProcessRecord {
         pub pid: Pid,
         pub parent: Pid,
@@ -264,6 +275,8 @@ record! {
         pub processes: u64,
         /// How many system calls the calling thread has made, this one included.
         pub calls: u64,
+        /// Not 0 if the caller's schedule is being chosen by `explore` or `replay`.
+        pub controlled: u64,
     }
 }
 

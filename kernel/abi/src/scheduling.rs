@@ -42,6 +42,10 @@ plain_numbers!(Pid, Tid, Priority, Cpu);
 
 impl Pid {
     pub const KERNEL: Self = Self(0);
+    /// In a system call: the calling process.
+    pub const CALLER: Self = Self(u32::MAX - 1);
+    /// In a system call: every process, or whichever child ends first.
+    pub const ANY: Self = Self(u32::MAX);
 }
 
 impl Tid {
