@@ -6,6 +6,7 @@ extern crate alloc;
 
 pub mod bundle;
 mod call;
+pub mod control;
 mod error;
 pub mod limits;
 pub mod link;

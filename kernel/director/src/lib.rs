@@ -1,0 +1,327 @@
+//! Decides which thread of a controlled process takes each step, and keeps the log.
+//!
+//! The kernel tells the [`Director`] where the running thread has come to, and is told who goes
+//! next. Nothing here reads a real clock or any other state of the machine, so a plan always gives
+//! the same run, and the search is tested on the host against this very code.
+//!
+//! - `choice`: who goes next.
+//! - `clock`: virtual time, sleeps and time-outs.
+//! - `spin`: noticing a thread that goes round in circles.
+//! - `stack`: which memory is a thread's own.
+//! - [`instruction`]: how many bytes an instruction touches, and whether atomically.
+//!
+//! A schedule token lists only its departures from what is decided here. So a change to any rule
+//! or constant in this crate needs a new version of the token, with the old rule kept for the old.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod choice;
+mod clock;
+pub mod instruction;
+mod spin;
+mod stack;
+
+pub use clock::Patience;
+pub use stack::Stack;
+
+use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan};
+use abi::{Call, Instant, Tid};
+use alloc::vec::Vec;
+use hashbrown::HashMap;
+
+/// What the kernel is to do now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next {
+    /// This thread takes the step that it has come to. If it still waits, its time is up.
+    Run(Tid),
+    /// Every thread waits for another.
+    Deadlock,
+    Stop(Ending),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Status {
+    Awake,
+    /// Can take a step, but would rather that others did until its time has come.
+    Dozing {
+        until: Instant,
+        since: u32,
+    },
+    /// Cannot take a step until it is woken or, if nothing else can happen, its time has come.
+    Waiting {
+        until: Option<Instant>,
+    },
+    Spinning,
+    Ended,
+}
+
+struct Thread {
+    status: Status,
+    /// The step that it has come to, or is taking.
+    pending: Entry,
+    /// It is in a wait of the kernel's that nobody has ended.
+    is_asleep: bool,
+    steps: u32,
+    clock_readings: u32,
+    stack: Stack,
+    standing: choice::Standing,
+    circling: spin::Circling,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Visits {
+    all: u16,
+    /// Those that were not a repeat of an earlier state.
+    novel: u32,
+}
+
+pub struct Director {
+    plan: Plan,
+    /// Indexed by thread id less one.
+    threads: Vec<Thread>,
+    /// The indices of the threads that have not ended, in order.
+    live: Vec<usize>,
+    current: usize,
+    /// Something has happened since the last choice that could change it.
+    unsettled: bool,
+    turn_began: u32,
+    steps: u32,
+    log: Vec<Entry>,
+    /// Where in the log the current step is.
+    step_entry: usize,
+    now: Instant,
+    visits: HashMap<(usize, u64), Visits>,
+    history: spin::History,
+    /// The exit words of ended threads that nobody has looked at.
+    unjoined: Vec<u64>,
+    stacks: stack::Sharing,
+}
+
+impl Director {
+    /// Thread 1 is taking its first step.
+    pub fn new(mut plan: Plan, stack: Stack) -> Self {
+        plan.switches.sort_unstable();
+        plan.watch.shared_stacks.sort_unstable();
+        let mut director = Self {
+            plan,
+            threads: Vec::new(),
+            live: Vec::new(),
+            current: 0,
+            unsettled: false,
+            turn_began: 0,
+            steps: 0,
+            log: Vec::with_capacity(1024),
+            step_entry: 0,
+            now: clock::START,
+            visits: HashMap::with_capacity(400),
+            history: spin::History::new(),
+            unjoined: Vec::new(),
+            stacks: stack::Sharing::default(),
+        };
+        director.spawned(stack);
+        director.take_step(0, false);
+        director
+    }
+
+    pub fn log(&self) -> &[Entry] {
+        &self.log
+    }
+
+    pub fn current(&self) -> Tid {
+        tid(self.current)
+    }
+
+    /// The step that is being taken.
+    pub fn step(&self) -> &Entry {
+        &self.log[self.step_entry]
+    }
+
+    pub fn wants_snapshot(&self) -> bool {
+        self.plan.snapshots.binary_search(&(self.steps - 1)).is_ok()
+    }
+
+    /// Whether accesses are steps. They need not be once a thread has joined all others.
+    pub fn is_watching(&self) -> bool {
+        self.live.len() > 1 || !self.unjoined.is_empty()
+    }
+
+    /// The current step made a thread, whose id is the next in order.
+    pub fn spawned(&mut self, stack: Stack) {
+        let index = self.threads.len();
+        self.stacks.add(&stack);
+        self.threads.push(Thread {
+            status: Status::Awake,
+            pending: Entry::new(Kind::Start, tid(index)),
+            is_asleep: false,
+            steps: 0,
+            clock_readings: 0,
+            stack,
+            standing: choice::Standing::new(&self.plan.bias, index),
+            circling: spin::Circling::default(),
+        });
+        self.live.push(index);
+        self.note(Kind::Ready, index);
+    }
+
+    /// The current thread has come to `step`, an access or a call, and has not yet taken it.
+    ///
+    /// `own_state` digests all that the thread could change without a step: its registers and its
+    /// stack. It is asked only when the thread seems to have been here before.
+    pub fn arrive(
+        &mut self,
+        mut step: Entry,
+        stack_pointer: u64,
+        own_state: impl FnOnce() -> Option<u64>,
+    ) -> Next {
+        let me = self.current;
+        step.thread = tid(me);
+        self.threads[me].stack.pointer = stack_pointer;
+        let is_novel = self.look_for_circle(&step, stack_pointer, own_state);
+
+        let visits = self.visits.entry((me, step.instruction)).or_default();
+        visits.all = visits.all.saturating_add(1);
+        visits.novel += u32::from(is_novel);
+        step.visit = visits.all;
+        let rounds = visits.novel.max(self.threads[me].circling.idle_rounds());
+        if step.kind() == Kind::Access && rounds > self.plan.watch.rounds {
+            step.set(Flags::SKIPS);
+            self.before_skipping();
+        }
+        self.threads[me].pending = step;
+        self.apply_delays(&step);
+        self.choose()
+    }
+
+    /// The current step's access is done, and left `value` in memory.
+    pub fn accessed(&mut self, value: u64) {
+        let step = &mut self.log[self.step_entry];
+        step.value = value;
+        let address = step.address;
+        self.note_if_on_foreign_stack(address);
+        if !self.unjoined.is_empty() {
+            self.unjoined.retain(|&word| word != address);
+            self.mark_if_alone();
+        }
+    }
+
+    /// The current step's instruction touched a second place.
+    pub fn also_accessed(&mut self, address: u64, size: u32, changed: bool) {
+        let entry = self.note(Kind::AlsoAccess, self.current);
+        (entry.address, entry.size) = (address, size);
+        entry.set(if changed {
+            Flags::CHANGES
+        } else {
+            Flags::empty()
+        });
+        self.note_if_on_foreign_stack(address);
+    }
+
+    /// The current step changed the aligned word at `address`.
+    pub fn changed(&mut self, address: u64, old: u64, new: u64) {
+        self.log[self.step_entry].set(Flags::CHANGES | Flags::STORES);
+        self.history.changed(address, old, new);
+        self.wake_spinners(Some(address));
+    }
+
+    /// The current step ended the wait of `thread`.
+    pub fn woken(&mut self, thread: Tid) {
+        let index = thread.0 as usize - 1;
+        if core::mem::take(&mut self.threads[index].is_asleep) {
+            self.set_status(index, Status::Awake);
+        }
+    }
+
+    /// The current thread has ended, and has cleared `exit_word` unless that is 0.
+    pub fn exits(&mut self, exit_word: u64) -> Next {
+        let me = self.current;
+        self.threads[me].status = Status::Ended;
+        self.live.retain(|&index| index != me);
+        self.note(Kind::Exits, me).address = exit_word;
+        self.unjoined.push(exit_word);
+        self.history.forget();
+        self.wake_spinners(Some(exit_word & !7));
+        self.choose()
+    }
+
+    fn take_step(&mut self, index: usize, departs: bool) {
+        if index != self.current {
+            self.threads[self.current].circling.leave(&self.history);
+            self.threads[index]
+                .circling
+                .come_back(&self.history, self.log.len());
+            (self.current, self.turn_began) = (index, self.steps);
+        }
+        self.end_doze(index);
+        let thread = &mut self.threads[index];
+        let mut step = thread.pending;
+        if departs {
+            step.set(Flags::DEPARTS);
+        }
+        if core::mem::take(&mut thread.is_asleep) {
+            step.set(Flags::TIMED_OUT);
+        }
+        thread.steps += 1;
+        self.steps += 1;
+        self.step_entry = self.log.len();
+        self.log.push(step);
+        self.mark_if_alone();
+        if step.kind() == Kind::Call && step.call == Call::SchedYield as u16 {
+            self.give_way();
+        }
+    }
+
+    fn mark_if_alone(&mut self) {
+        if !self.is_watching() {
+            self.log[self.step_entry].set(Flags::ALONE);
+        }
+    }
+
+    fn is_at_limit(&self) -> bool {
+        // One step can add a note for every thread.
+        self.steps >= self.plan.watch.step_limit
+            || self.log.len() + 2 * MAX_THREADS > MAX_LOG_ENTRIES
+            || self.threads.len() >= MAX_THREADS
+    }
+
+    /// Every change of status goes through here, so that the log shows who could have run.
+    fn set_status(&mut self, index: usize, status: Status) {
+        let old = core::mem::replace(&mut self.threads[index].status, status);
+        self.unsettled = true;
+        if old.can_run() != status.can_run() {
+            let kind = match status {
+                Status::Waiting { .. } => Kind::Waits,
+                Status::Spinning => Kind::Spins,
+                _ => Kind::Ready,
+            };
+            self.note(kind, index);
+        }
+    }
+
+    fn note(&mut self, kind: Kind, index: usize) -> &mut Entry {
+        self.unsettled = true;
+        self.log.push(Entry::new(kind, tid(index)));
+        self.log.last_mut().expect("it was just added")
+    }
+}
+
+impl Status {
+    fn can_run(self) -> bool {
+        matches!(self, Self::Awake | Self::Dozing { .. })
+    }
+}
+
+fn tid(index: usize) -> Tid {
+    Tid(index as u32 + 1)
+}
+
+/// Folds `word` into a digest.
+#[inline]
+pub fn mix(digest: u64, word: u64) -> u64 {
+    let product = (digest ^ word)
+        .wrapping_add(1)
+        .wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    product ^ product >> 29
+}

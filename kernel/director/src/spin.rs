@@ -1,0 +1,260 @@
+//! Noticing a thread that goes round in circles.
+//!
+//! If a thread comes to the same step with the same registers, stack and shared memory as before,
+//! it will go on doing so until another thread changes something that it reads. It is set aside
+//! until then, which makes the schedules of a spin loop finite. If all threads are set aside, that
+//! is a livelock. A loop that counts its rounds never repeats exactly, and only gives way.
+
+use crate::{Director, Next, Status, mix};
+use abi::Call;
+use abi::control::{Entry, Flags, Kind};
+use alloc::vec;
+use alloc::vec::Vec;
+
+/// How many states are remembered. A clash only puts off noticing a circle.
+const SLOTS: usize = 512;
+/// A thread gives way after about this many steps that have brought nothing new.
+const IDLE_STEPS: u32 = 24;
+
+#[derive(Clone, Copy, Default)]
+struct Sighting {
+    /// Digests the thread, its step and shared memory.
+    situation: u64,
+    own_state: Option<u64>,
+    /// The length of the log at the time.
+    when: usize,
+}
+
+pub struct History {
+    /// A digest of all changes, such that undoing a change restores it.
+    memory: u64,
+    sightings: Vec<Sighting>,
+    /// The length of the log when a thread last did something new.
+    last_novelty: usize,
+    /// The threads that are set aside.
+    spinners: Vec<usize>,
+}
+
+impl History {
+    pub fn new() -> Self {
+        Self {
+            memory: 0,
+            sightings: vec![Sighting::default(); SLOTS],
+            last_novelty: 0,
+            spinners: Vec::new(),
+        }
+    }
+
+    pub fn changed(&mut self, address: u64, old: u64, new: u64) {
+        let place = mix(0, address);
+        self.memory ^= mix(mix(place, old), 0) ^ mix(mix(place, new), 0);
+    }
+
+    /// Memory has changed, and we do not know how.
+    pub fn forget(&mut self) {
+        self.memory = mix(self.memory, 1);
+    }
+}
+
+/// One thread's part in this.
+#[derive(Default)]
+pub struct Circling {
+    /// Sightings from before this point in the log prove nothing.
+    valid_from: usize,
+    memory_when_left: u64,
+    idle_steps: u32,
+    gave_way: u32,
+    has_skipped: bool,
+    /// The words that its circle touches.
+    words: Vec<u64>,
+    set_aside_at: usize,
+    /// How often it has gone round again while no thread did anything new, and how often it may.
+    retries: usize,
+    retries_allowed: usize,
+    /// Steps to go on for once the circle is seen, so that each retry stops at another point.
+    grace: usize,
+}
+
+impl Circling {
+    pub fn leave(&mut self, history: &History) {
+        self.memory_when_left = history.memory;
+    }
+
+    pub fn come_back(&mut self, history: &History, when: usize) {
+        if self.memory_when_left != history.memory {
+            (self.valid_from, self.idle_steps) = (when, 0);
+        }
+    }
+
+    pub fn idle_rounds(&self) -> u32 {
+        self.idle_steps / 4
+    }
+
+    /// Counts the times since it last did something new.
+    pub fn gives_way(&mut self) -> u32 {
+        self.gave_way += 1;
+        self.gave_way
+    }
+
+    fn deserves_retry(&self, history: &History) -> bool {
+        self.retries_allowed > 0
+            && (self.retries < self.retries_allowed || history.last_novelty > self.set_aside_at)
+    }
+}
+
+/// Whether the step only lets time pass.
+fn is_pause(step: &Entry) -> bool {
+    let pauses = [Call::SchedYield, Call::Nanosleep, Call::ClockNanosleep];
+    step.kind() != Kind::Access && pauses.iter().any(|&call| call as u16 == step.call)
+}
+
+impl Director {
+    /// Sets the current thread aside if it spins. Returns whether its situation is a new one.
+    pub(crate) fn look_for_circle(
+        &mut self,
+        step: &Entry,
+        stack_pointer: u64,
+        own_state: impl FnOnce() -> Option<u64>,
+    ) -> bool {
+        let (me, when) = (self.current, self.log.len());
+        let was_unwatched = self.step().has(Flags::SKIPS | Flags::ALONE);
+        if was_unwatched {
+            self.history.forget();
+            self.wake_spinners(None);
+        }
+        let circling = &mut self.threads[me].circling;
+        if step.kind() == Kind::Call && !is_pause(step) {
+            // The kernel's state is not in our digests.
+            circling.valid_from = when + 1;
+        }
+        let parts = [
+            me as u64,
+            step.instruction,
+            step.address,
+            stack_pointer,
+            step.flags.into(),
+        ];
+        let situation = parts.into_iter().fold(self.history.memory, mix);
+        let slot = &mut self.history.sightings[situation as usize % SLOTS];
+        let last = core::mem::replace(
+            slot,
+            Sighting {
+                situation,
+                own_state: None,
+                when,
+            },
+        );
+        if last.situation != situation {
+            self.history.last_novelty = when;
+            circling.gave_way = 0;
+            // A loop that has begun to run unwatched goes on doing so.
+            if !was_unwatched {
+                circling.idle_steps = 0;
+            }
+            return true;
+        }
+
+        slot.own_state = own_state();
+        circling.idle_steps += 1;
+        let is_exact = last.when >= circling.valid_from
+            && slot.own_state.is_some()
+            && slot.own_state == last.own_state;
+        if is_exact {
+            self.set_aside(step, last.when);
+        } else if circling
+            .idle_steps
+            .is_multiple_of(IDLE_STEPS + circling.gave_way % 7)
+        {
+            self.give_way();
+        }
+        false
+    }
+
+    /// The current thread's steps from `start` in the log make a circle that leads to `step`.
+    fn set_aside(&mut self, step: &Entry, start: usize) {
+        let me = self.current;
+        let circle = || {
+            self.log[start..]
+                .iter()
+                .filter(|entry| entry.thread == step.thread && entry.is_step())
+        };
+        let circling = &mut self.threads[me].circling;
+        let is_retry = circling.set_aside_at >= self.history.last_novelty;
+
+        // A loop that polls under a lock should stop where it does not hold the lock. We guess
+        // first that this is where it pauses or takes the lock. Retries try every other point.
+        let takes_lock = |entry: &&Entry| {
+            entry.has(Flags::ATOMIC) && entry.has(Flags::CHANGES) && entry.value != 0
+        };
+        let best = circle()
+            .find(|entry| is_pause(entry))
+            .or_else(|| circle().find(takes_lock));
+        if !is_retry && best.is_some_and(|best| best.instruction != step.instruction) {
+            return;
+        } else if is_retry && circling.grace > 0 {
+            circling.grace -= 1;
+            return;
+        }
+
+        circling.words.clear();
+        for access in circle().filter(|entry| entry.kind() == Kind::Access) {
+            circling
+                .words
+                .extend((access.address & !7..access.address + u64::from(access.size)).step_by(8));
+        }
+        let changes = circle().any(|entry| entry.has(Flags::CHANGES));
+        circling.retries_allowed = if changes { circle().count() } else { 1 };
+        circling.retries = if is_retry { circling.retries + 1 } else { 0 };
+        circling.grace = circling.retries;
+        circling.set_aside_at = self.log.len();
+        self.history.spinners.push(me);
+        self.set_status(me, Status::Spinning);
+    }
+
+    /// The current thread has been in exactly this state before, with no step in between.
+    pub fn is_stuck(&mut self) -> Next {
+        self.threads[self.current].circling.retries_allowed = 0;
+        self.set_status(self.current, Status::Spinning);
+        self.choose()
+    }
+
+    /// Lets those go on whose circle touches `word`, or all if we do not know what has changed.
+    pub(crate) fn wake_spinners(&mut self, word: Option<u64>) {
+        for at in (0..self.history.spinners.len()).rev() {
+            let index = self.history.spinners[at];
+            let circling = &self.threads[index].circling;
+            if word.is_none_or(|word| circling.words.contains(&word))
+                && circling.deserves_retry(&self.history)
+            {
+                self.release(index);
+                self.doze_until(index, self.now);
+            }
+        }
+    }
+
+    pub(crate) fn spinner_to_retry(&mut self) -> Option<usize> {
+        let mut spinners = self.history.spinners.iter().copied();
+        let index =
+            spinners.find(|&index| self.threads[index].circling.deserves_retry(&self.history))?;
+        self.release(index);
+        Some(index)
+    }
+
+    fn release(&mut self, index: usize) {
+        self.history.spinners.retain(|&spinner| spinner != index);
+        self.threads[index].circling.valid_from = self.log.len();
+    }
+
+    pub(crate) fn is_anyone_spinning(&self) -> bool {
+        self.in_turn()
+            .any(|index| self.threads[index].status == Status::Spinning)
+    }
+
+    /// Unwatched, a loop never gives way. So before its first such loop a thread lets the others
+    /// go, in case it is waiting for one of them.
+    pub(crate) fn before_skipping(&mut self) {
+        if !core::mem::replace(&mut self.threads[self.current].circling.has_skipped, true) {
+            self.give_way_to_sleepers();
+        }
+    }
+}
