@@ -23,9 +23,9 @@ pub enum Access {
 /// Decodes the instruction that `code` begins with.
 pub fn operand(code: &[u8]) -> Operand {
     const LOCK: u8 = 0xf0;
-    let is_prefix = |byte: &&u8| matches!(byte, LOCK | 0xf2 | 0xf3 | 0x26 | 0x2e | 0x36 | 0x3e | 0x64..=0x67 | 0x40..=0x4f);
+    let is_prefix = |byte: &&u8| matches!(**byte, LOCK | 0xf2 | 0xf3 | 0x26 | 0x2e | 0x36 | 0x3e | 0x64..=0x67 | 0x40..=0x4f);
     let (prefixes, rest) = code.split_at(code.iter().take_while(is_prefix).count());
-    let has = |prefix| prefixes.iter().any(|&byte| byte == prefix);
+    let has = |prefix| prefixes.contains(&prefix);
     let is_wide = matches!(prefixes.last(), Some(0x48..=0x4f));
     let word = if is_wide {
         8
