@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use clap::{Parser, Subcommand};
 
-use crate::commands::{explore, image, run};
+use crate::commands::{explore, image, run, trace};
 
 /// Runs threaded programs on Proberen, a kernel for teaching synchronization.
 ///
@@ -23,6 +23,8 @@ pub enum Command {
     Run(run::Options),
     /// Search for a schedule on which a program fails
     Explore(explore::Options),
+    /// Run a program, and write a timeline of its threads, locks and CPUs
+    Trace(trace::Options),
     /// List the lessons and their variants
     Lessons,
     /// Write disk images that boot a PC

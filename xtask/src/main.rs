@@ -17,6 +17,7 @@ mod progress;
 mod setup;
 mod status;
 mod suites;
+mod timeline;
 
 use std::process::ExitCode;
 

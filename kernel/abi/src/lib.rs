@@ -15,6 +15,7 @@ pub mod options;
 pub mod records;
 mod scheduling;
 mod time;
+pub mod trace;
 
 pub use call::Call;
 pub use error::{Error, Result};

@@ -4,6 +4,7 @@ pub mod explore;
 pub mod image;
 mod lint;
 pub mod run;
+pub mod trace;
 
 use std::io::{self, Write};
 
@@ -19,6 +20,7 @@ pub fn dispatch(command: Command) -> Result<Status> {
     match command {
         Command::Run(options) => run::run(options),
         Command::Explore(options) => explore::explore(options),
+        Command::Trace(options) => trace::trace(options),
         Command::Lessons => {
             write!(io::stdout(), "{}", catalog::Listing::Lessons)?;
             Ok(Status::OK)

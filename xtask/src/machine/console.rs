@@ -13,6 +13,8 @@ use crate::cleanup::RawKeys;
 use crate::progress;
 use crate::status::Status;
 
+const LONGEST_LINE: usize = 1024;
+
 /// What the guest reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Input {
@@ -66,12 +68,15 @@ pub struct Outcome {
     pub status: Status,
     /// All that came on [`Channel::Trace`].
     pub trace: Vec<u8>,
+    /// Of standard output, without its colours.
+    pub last_line: String,
 }
 
 /// Passes input and output along until the machine ends.
 pub fn attend(session: &mut Session, input: Input, timeout: Option<Duration>) -> Result<Outcome> {
     let deadline = timeout.map(|timeout| Instant::now() + timeout);
     let (mut status, mut trace) = (Status::OK, Vec::new());
+    let mut tail = Vec::new();
     let mut _raw_keys = None;
     let ending = loop {
         match session.next(deadline) {
@@ -83,6 +88,8 @@ pub fn attend(session: &mut Session, input: Input, timeout: Option<Duration>) ->
             Event::Output(Channel::Stdout, bytes) => {
                 io::stdout().write_all(&bytes)?;
                 io::stdout().flush()?;
+                tail.extend(bytes);
+                tail.drain(..tail.len().saturating_sub(LONGEST_LINE));
             }
             Event::Output(Channel::Trace, bytes) => trace.extend(bytes),
             Event::Output(_, bytes) => io::stderr().write_all(&bytes)?,
@@ -100,5 +107,16 @@ pub fn attend(session: &mut Session, input: Input, timeout: Option<Duration>) ->
             Status::MACHINE_FAILED
         };
     }
-    Ok(Outcome { status, trace })
+    Ok(Outcome {
+        status,
+        trace,
+        last_line: last_line(&String::from_utf8_lossy(&tail)),
+    })
+}
+
+fn last_line(text: &str) -> String {
+    let mut pieces = text.lines().last().unwrap_or_default().split('\x1b');
+    let first = pieces.next();
+    let after_colours = pieces.map(|piece| piece.split_once('m').unwrap_or_default().1);
+    first.into_iter().chain(after_colours).collect()
 }

@@ -1,6 +1,7 @@
 //! `test`: every suite, one file each. To add one, write its `run` and list it in [`SUITES`].
 
 mod batch;
+mod browser;
 mod command_line;
 mod guest;
 mod host;
@@ -9,6 +10,7 @@ mod kernel;
 mod lessons;
 mod linux;
 mod own_program;
+mod trace;
 
 use std::time::Instant;
 
@@ -27,6 +29,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("linux", linux::run),
     ("command-line", command_line::run),
     ("own-program", own_program::run),
+    ("trace", trace::run),
 ];
 
 /// Chooses the tests to run, and keeps the score.

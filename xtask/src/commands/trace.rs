@@ -1,0 +1,125 @@
+//! `trace`: records a run, and writes its timeline.
+
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use abi::trace::{self, Event, Section};
+use anyhow::{Context, Result};
+use clap::Args;
+
+use super::run;
+use crate::machine::{Machine, words};
+use crate::program::{Compiler, Program};
+use crate::progress;
+use crate::status::{Status, refuse};
+use crate::timeline::{Timeline, chrome, html, svg};
+
+#[derive(Args)]
+pub struct Options {
+    /// FILE.html, FILE.svg, FILE.json for Perfetto, or FILE.trace to keep; may be repeated
+    #[arg(long, value_name = "FILE", default_value = "run.html")]
+    out: Vec<PathBuf>,
+    /// Draw a kept FILE.trace instead of running a program
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["program", "schedule"])]
+    from: Option<PathBuf>,
+    /// Replay the schedule that `explore` printed
+    #[arg(long, value_name = "TOKEN")]
+    schedule: Option<String>,
+    /// A built-in name, a .c or .rs file or a static executable, then its arguments
+    #[arg(trailing_var_arg = true, required_unless_present = "from")]
+    program: Vec<OsString>,
+    #[command(flatten)]
+    compiler: Compiler,
+    #[command(flatten)]
+    machine: Machine,
+}
+
+type Format = fn(&Timeline, &[u8]) -> Vec<u8>;
+
+pub fn trace(options: Options) -> Result<Status> {
+    let formats: Vec<_> = options
+        .out
+        .iter()
+        .map(|path| format_of(path))
+        .collect::<Result<_>>()?;
+    let (status, recording) = match &options.from {
+        Some(path) => match fs::read(path) {
+            Ok(recording) => (Status::OK, recording),
+            Err(error) => refuse!("cannot read {}: {error}", path.display()),
+        },
+        None => record(&options)?,
+    };
+    let timeline = match (Timeline::read(&recording), &options.from) {
+        (Some(timeline), _) => timeline,
+        (None, Some(path)) => refuse!("{} is not a whole trace of version 1", path.display()),
+        (None, None) => {
+            progress::say("the run ended before it gave its trace, so nothing was written");
+            return Ok(if status == Status::OK {
+                Status::MACHINE_FAILED
+            } else {
+                status
+            });
+        }
+    };
+    if timeline.dropped > 0 {
+        progress::say(html::warning(&timeline));
+    }
+    if let Some(first) = timeline.broken_rules.first() {
+        progress::say(format_args!(
+            "the trace breaks a rule of the scheduler: {first}"
+        ));
+    }
+    for (path, format) in options.out.iter().zip(formats) {
+        let written = fs::write(path, format(&timeline, &recording));
+        written.with_context(|| format!("cannot write {}", path.display()))?;
+        progress::say(format_args!(
+            "wrote {} ({} events)",
+            path.display(),
+            timeline.events
+        ));
+    }
+    Ok(status)
+}
+
+/// Also refuses a path that cannot be written, before a run is spent on it.
+fn format_of(path: &Path) -> Result<Format> {
+    let format: Format = match path
+        .extension()
+        .unwrap_or_default()
+        .to_ascii_lowercase()
+        .to_str()
+    {
+        Some("html" | "htm") => |timeline, _| html::render(timeline).into(),
+        Some("svg") => |timeline, _| svg::render(timeline).into(),
+        Some("json") => |timeline, _| chrome::render(timeline).into(),
+        Some("trace") => |_, recording| recording.into(),
+        _ => refuse!(
+            "--out {} must end in .html, .svg, .json or .trace",
+            path.display()
+        ),
+    };
+    if path.is_dir() {
+        refuse!("--out {} is a folder", path.display());
+    }
+    if let Err(error) = tempfile::tempfile_in(Path::new(".").join(path).with_file_name("")) {
+        refuse!("cannot write {}: {}", path.display(), error.kind());
+    }
+    Ok(format)
+}
+
+fn record(options: &Options) -> Result<(Status, Vec<u8>)> {
+    let program = Program::resolve(&options.program, &options.compiler)?;
+    let program = program
+        .replaying(options.schedule.as_deref())
+        .under(words("trace"));
+    let mut outcome = run::on_console(&options.machine, program.into_payload())?;
+    if outcome.last_line.starts_with("verdict: ") {
+        let mut notes = Section::default();
+        notes.note(Event::Verdict {
+            line: &outcome.last_line,
+        });
+        trace::append(&mut outcome.trace, None, &notes.bytes);
+    }
+    Ok((outcome.status, outcome.trace))
+}

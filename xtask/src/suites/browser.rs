@@ -1,0 +1,166 @@
+//! Drives headless Chromium through its DevTools protocol, over a pair of pipes.
+
+use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::thread;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::batch::TIME_LIMIT;
+use crate::cleanup::Supervised;
+use crate::files;
+use crate::setup::debian::Need;
+
+const CHROMIUM: Need = Need {
+    title: "Chromium",
+    folder: "chromium",
+    packages: &["chromium-headless-shell", "chromium-common"],
+    elsewhere: "  install Chromium or Google Chrome, so that it is on PATH",
+};
+
+pub struct Browser {
+    process: Supervised,
+    messages: Receiver<Value>,
+    session: Value,
+    calls: u64,
+    /// Exceptions, and whatever else the page put on its console.
+    pub complaints: Vec<String>,
+    _profile: TempDir,
+}
+
+fn chromium() -> Result<Command> {
+    let installed = ["chromium", "chromium-browser", "google-chrome"]
+        .into_iter()
+        .find_map(files::on_path);
+    let chromium = match installed {
+        Some(path) => Command::new(path),
+        None => CHROMIUM
+            .unpack()?
+            .command("usr/lib/chromium/chromium-headless-shell"),
+    };
+    // Chromium wants its pipes as descriptors 3 and 4.
+    let mut shell = Command::new("sh");
+    shell
+        .args([
+            "-c",
+            r#"exec "$0" "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1"#,
+        ])
+        .arg(chromium.get_program());
+    shell.envs(
+        chromium
+            .get_envs()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
+    Ok(shell)
+}
+
+impl Browser {
+    /// Returns when `page` has loaded, with the network out of its reach.
+    pub fn open(page: &Path) -> Result<Self> {
+        let profile = tempfile::tempdir()?;
+        let mut chromium = chromium()?;
+        chromium.args([
+            "--headless",
+            "--no-sandbox",
+            "--disable-gpu",
+            "--remote-debugging-pipe",
+        ]);
+        chromium.args([
+            "--window-size=1200,900",
+            "--host-resolver-rules=MAP * ~NOTFOUND",
+        ]);
+        chromium.arg(format!("--user-data-dir={}", profile.path().display()));
+        let mut process = Supervised::spawn(chromium.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
+        let output = BufReader::new(process.stdout.take().context("Chromium has no output")?);
+        let (sender, messages) = mpsc::channel();
+        thread::spawn(move || {
+            let mut messages = output
+                .split(0)
+                .map_while(|bytes| serde_json::from_slice(&bytes.ok()?).ok());
+            messages.try_for_each(|message| sender.send(message))
+        });
+
+        let (session, complaints) = (Value::Null, Vec::new());
+        let mut browser = Self {
+            process,
+            messages,
+            session,
+            calls: 0,
+            complaints,
+            _profile: profile,
+        };
+        let target = browser.call("Target.createTarget", json!({"url": "about:blank"}))?;
+        let attach = json!({"targetId": target["targetId"], "flatten": true});
+        browser.session = browser.call("Target.attachToTarget", attach)?["sessionId"].take();
+        for method in ["Runtime.enable", "Log.enable", "Page.enable"] {
+            browser.call(method, json!({}))?;
+        }
+        let escaped = page
+            .to_string_lossy()
+            .replace('%', "%25")
+            .replace('#', "%23")
+            .replace('?', "%3F");
+        browser.call("Page.navigate", json!({"url": format!("file://{escaped}")}))?;
+        browser.evaluate("new Promise(done => document.readyState == 'complete' ? done() : onload = () => done())")?;
+        Ok(browser)
+    }
+
+    /// The value of `expression` once the next frame has been drawn.
+    pub fn evaluate(&mut self, expression: &str) -> Result<Value> {
+        let expression = format!("new Promise(requestAnimationFrame).then(() => {expression})");
+        let parameters =
+            json!({"expression": expression, "awaitPromise": true, "returnByValue": true});
+        let mut reply = self.call("Runtime.evaluate", parameters)?;
+        ensure!(
+            reply["exceptionDetails"].is_null(),
+            "{expression} threw {}",
+            reply["result"]
+        );
+        Ok(reply["result"]["value"].take())
+    }
+
+    /// `point` has `x` and `y`. With `wheel` 0 the mouse only moves there.
+    pub fn mouse(&mut self, point: &Value, wheel: i32) -> Result<()> {
+        let kind = if wheel == 0 {
+            "mouseMoved"
+        } else {
+            "mouseWheel"
+        };
+        let event =
+            json!({"type": kind, "x": point["x"], "y": point["y"], "deltaX": 0, "deltaY": wheel});
+        self.call("Input.dispatchMouseEvent", event).map(drop)
+    }
+
+    fn call(&mut self, method: &str, parameters: Value) -> Result<Value> {
+        self.calls += 1;
+        let mut request = json!({"id": self.calls, "method": method, "params": parameters});
+        if !self.session.is_null() {
+            request["sessionId"] = self.session.clone();
+        }
+        write!(
+            self.process
+                .stdin
+                .as_ref()
+                .context("Chromium has no input")?,
+            "{request}\0"
+        )?;
+        loop {
+            let message = self.messages.recv_timeout(TIME_LIMIT);
+            let mut message =
+                message.with_context(|| format!("Chromium did not answer {method}"))?;
+            if message["id"] == self.calls {
+                ensure!(message["error"].is_null(), "{method}: {}", message["error"]);
+                return Ok(message["result"].take());
+            }
+            if let Some("Runtime.exceptionThrown" | "Runtime.consoleAPICalled" | "Log.entryAdded") =
+                message["method"].as_str()
+            {
+                self.complaints.push(message["params"].to_string());
+            }
+        }
+    }
+}

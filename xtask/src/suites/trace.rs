@@ -1,0 +1,174 @@
+//! Real traces keep the scheduler's rules, tell the right story, and work in a browser.
+
+use std::fs;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use super::batch::{self, Case, Transcript};
+use super::browser::Browser;
+use super::{Runner, invoke};
+use crate::kit::{Firmware, Profile};
+use crate::machine::{Machine, words};
+use crate::timeline::Timeline;
+
+/// A command, and what the headline of its trace must say.
+const STORIES: [(&str, &str); 8] = [
+    ("pathfinder none", "Priority inversion"),
+    ("pathfinder inherit", "Priority inheritance"),
+    ("philosophers naive", "Deadlock: 5 threads"),
+    ("semaphore down-twice", "Deadlock"),
+    ("philosophers", ""),
+    ("prodcons", ""),
+    ("mutex adaptive", ""),
+    ("monitor hoare", ""),
+];
+
+/// Two threads take turns, which makes at least three events a turn.
+const PING_PONG: &str = "#include <pthread.h>\n#include <semaphore.h>\n#include <stdlib.h>
+    sem_t ping, pong; int turns;
+    void *echo(void *unused) { for (int i = 0; i < turns; i++) { sem_wait(&ping); sem_post(&pong); } return 0; }
+    int main(int argc, char **argv) {
+        pthread_t other; turns = atoi(argv[1]);
+        sem_init(&ping, 0, 0); sem_init(&pong, 0, 0); pthread_create(&other, 0, echo, 0);
+        for (int i = 0; i < turns; i++) { sem_post(&ping); sem_wait(&pong); }
+    }";
+
+pub fn run(runner: &mut Runner) -> Result<()> {
+    for cpus in [4, 1] {
+        let case = |&(line, story): &(&str, &'static str)| {
+            let name = format!("{cpus}cpu/{}", line.replace(' ', "/"));
+            Case::new(name, words(&format!("trace {line}")), move |run| {
+                keeps_the_rules(run, story)
+            })
+        };
+        batch::run(
+            runner,
+            &Machine::with_cpus(cpus),
+            STORIES.iter().map(case).collect(),
+        )?;
+    }
+    runner.cases_after(
+        || invoke::build(Profile::Optimised, Firmware::Bios),
+        &[
+            ("page-zooms-and-hovers", page_zooms_and_hovers),
+            ("a-long-trace-draws-little", a_long_trace_draws_little),
+            ("bad-files-are-refused", bad_files_are_refused),
+        ],
+    )
+}
+
+fn keeps_the_rules(run: &Transcript, story: &str) -> Result<()> {
+    let timeline = Timeline::read(&run.trace).context("there is no whole trace")?;
+    ensure!(
+        timeline.broken_rules.is_empty(),
+        "{}",
+        timeline.broken_rules[0]
+    );
+    ensure!(
+        timeline.dropped == 0 && !timeline.threads.is_empty(),
+        "events are missing"
+    );
+    let headline = timeline.story().headline;
+    ensure!(headline.starts_with(story), "the headline is {headline:?}");
+    Ok(())
+}
+
+fn page_zooms_and_hovers() -> Result<()> {
+    invoke::run("trace --out naive.html --out naive.json philosophers naive")?
+        .judge(|run| run.expect_status(1)?.expect_verdict("violated deadlock"))?;
+    let json: Value = serde_json::from_slice(&fs::read(invoke::scratch()?.join("naive.json"))?)?;
+    let mut events = json["traceEvents"].as_array().into_iter().flatten();
+    ensure!(
+        events.any(|event| event["cat"] == "blocked" && event["ph"] == "X"),
+        "the JSON has no wait"
+    );
+
+    let mut browser = Browser::open(&invoke::scratch()?.join("naive.html"))?;
+    let last_wait = browser.evaluate(
+        "({x: canvas.getBoundingClientRect().right - 30,
+           y: canvas.getBoundingClientRect().top + data.lanes[1].middle})",
+    )?;
+    browser.mouse(&last_wait, 0)?;
+    let details =
+        browser.evaluate("!element('details').hidden && element('details').textContent")?;
+    ensure!(
+        details.to_string().contains("waits for mutex"),
+        "hovering shows {details}"
+    );
+    let view = "[viewEnd - viewStart, canvas.toDataURL()]";
+    let before = browser.evaluate(view)?;
+    browser.mouse(&last_wait, -400)?;
+    let after = browser.evaluate(view)?;
+    ensure!(
+        after[0].as_f64() < before[0].as_f64() && after[1] != before[1],
+        "the wheel does not zoom"
+    );
+    let parts = browser.evaluate(
+        "['#graph rect', '#contention tr'].map(s => document.querySelectorAll(s).length)",
+    )?;
+    ensure!(
+        parts[0] == 10 && parts[1].as_u64() > Some(5),
+        "graph nodes and table rows: {parts}"
+    );
+    ensure!(
+        browser.complaints.is_empty(),
+        "the console has {:?}",
+        browser.complaints
+    );
+    Ok(())
+}
+
+/// Smoothness, as a count: a frame draws no more bars than its rows have pixels.
+fn a_long_trace_draws_little() -> Result<()> {
+    invoke::write("turns.c", PING_PONG)?;
+    invoke::run("trace --smp 1 --out long.html --out long.trace turns.c 20000")?
+        .judge(|run| run.expect_status(0).map(drop))?;
+    let timeline =
+        Timeline::read(&fs::read(invoke::scratch()?.join("long.trace"))?).context("no trace")?;
+    ensure!(
+        timeline.events >= 100_000,
+        "only {} events",
+        timeline.events
+    );
+    ensure!(
+        timeline.broken_rules.is_empty(),
+        "{}",
+        timeline.broken_rules[0]
+    );
+    ensure!(
+        timeline.locks.iter().any(|lock| lock.name == "pong"),
+        "the semaphores have no names"
+    );
+
+    let mut browser = Browser::open(&invoke::scratch()?.join("long.html"))?;
+    let frame = browser.evaluate(
+        "{ let shapes = 0; const real = drawShape;
+           drawShape = (...all) => { shapes++; real(...all); };
+           element('whole').click(); draw();
+           return [shapes, width * data.lanes.flatMap(lane => lane.rows).length]; }",
+    )?;
+    let (shapes, pixels) = (frame[0].as_u64(), frame[1].as_u64());
+    ensure!(
+        Some(100) < shapes && shapes <= pixels,
+        "bars drawn, and pixels: {frame}"
+    );
+    ensure!(
+        browser.complaints.is_empty(),
+        "the console has {:?}",
+        browser.complaints
+    );
+    Ok(())
+}
+
+fn bad_files_are_refused() -> Result<()> {
+    invoke::write("short.trace", abi::trace::MAGIC)?;
+    let cases = [
+        ("trace --out run.png prodcons", ".html"),
+        ("trace --out nowhere/run.html prodcons", "nowhere"),
+        ("trace --from short.trace", "not a whole trace"),
+    ];
+    cases
+        .into_iter()
+        .try_for_each(|(line, cause)| invoke::run(line)?.judge(|run| run.expect_refusal(&[cause])))
+}
