@@ -7,7 +7,8 @@
 use crate::{Tid, numbered, record};
 use alloc::vec::Vec;
 
-/// The longest log, and so the longest run.
+/// The longest run, and its log.
+pub const MAX_STEPS: u32 = 200_000;
 pub const MAX_LOG_ENTRIES: usize = 1 << 18;
 /// Threads that one run may start, whether or not they live at once.
 pub const MAX_THREADS: usize = 4096;

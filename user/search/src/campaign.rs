@@ -1,0 +1,99 @@
+//! The four strategies at work under one way of watching the program.
+//!
+//! Work is counted in steps and not in seconds, so the same seed always gives the same search.
+
+use crate::Run;
+use crate::strategy::{Bounded, HoldBack, Pct, Reversal, Strategy};
+use crate::trace::Trace;
+use abi::control::{Plan, Watch};
+
+/// Starting a process costs about as much as this many steps.
+const STEPS_TO_START: u64 = 200;
+/// How the work is shared, in the order of [`Campaign::strategies`].
+const SHARES: [u64; 4] = [2, 4, 4, 3];
+
+/// What a search that found nothing can promise.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Coverage {
+    /// Every order of the conflicting steps was run to its end.
+    pub is_complete: bool,
+    /// Every schedule with at most this many forced switches was run.
+    pub bound: Option<u32>,
+    /// The bound holds only for the first so many rounds of each loop.
+    pub rounds: Option<u32>,
+}
+
+pub struct Campaign {
+    pub watch: Watch,
+    bounded: Bounded,
+    reversal: Reversal,
+    hold_back: HoldBack,
+    pct: Pct,
+    spent: [u64; 4],
+    proposer: usize,
+    has_skipped: bool,
+    was_cut_short: bool,
+}
+
+impl Campaign {
+    pub fn new(watch: Watch, seed: u64) -> Self {
+        Self {
+            watch,
+            bounded: Bounded::default(),
+            reversal: Reversal::default(),
+            hold_back: HoldBack::default(),
+            pct: Pct::new(seed),
+            spent: [0; _],
+            proposer: 0,
+            has_skipped: false,
+            was_cut_short: false,
+        }
+    }
+
+    fn strategies(&mut self) -> [&mut dyn Strategy; 4] {
+        [
+            &mut self.bounded,
+            &mut self.reversal,
+            &mut self.hold_back,
+            &mut self.pct,
+        ]
+    }
+
+    pub fn spent(&self) -> u64 {
+        self.spent.iter().sum()
+    }
+
+    /// From the strategy that is furthest behind its share. The first plan has no switches.
+    pub fn propose(&mut self) -> Plan {
+        let mut order = [0, 1, 2, 3];
+        order.sort_by_key(|&index| self.spent[index] / SHARES[index]);
+        let watch = self.watch.clone();
+        let proposal = order
+            .into_iter()
+            .find_map(|index| Some((index, self.strategies()[index].propose(&watch)?)));
+        let (proposer, plan) = proposal.expect("random schedules never run out");
+        self.proposer = proposer;
+        plan
+    }
+
+    /// `extra_cost` is in steps, for time that the run took without taking any.
+    pub fn learn(&mut self, run: &Run, trace: &Trace, extra_cost: u64) {
+        let proposer = self.proposer;
+        self.spent[proposer] += STEPS_TO_START + trace.steps.len() as u64 + extra_cost;
+        self.has_skipped |= run.skips_rounds();
+        self.was_cut_short |= !run.is_whole();
+        self.strategies()
+            .into_iter()
+            .for_each(|strategy| strategy.observe(trace));
+        self.strategies()[proposer].learn(trace);
+    }
+
+    pub fn coverage(&self) -> Coverage {
+        let is_exhausted = self.reversal.is_complete() || self.bounded.is_complete();
+        Coverage {
+            is_complete: is_exhausted && !self.has_skipped && !self.was_cut_short,
+            bound: self.bounded.bound(),
+            rounds: self.has_skipped.then_some(self.watch.rounds),
+        }
+    }
+}

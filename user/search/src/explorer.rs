@@ -1,0 +1,266 @@
+//! The search as a whole.
+//!
+//! Every step costs a trap, so a loop of a million rounds cannot be watched throughout. The first
+//! run of each campaign shows how long the program is, and so which other campaigns are of use.
+
+use crate::campaign::{Campaign, Coverage};
+use crate::shrink::shrink;
+use crate::trace::Trace;
+use crate::{Failure, Outcome, Run, Schedule, Subject};
+use abi::control::{Kind, MAX_STEPS, StackPage, Watch};
+use alloc::vec::Vec;
+use core::time::Duration;
+
+/// A program of up to this many steps is simply watched throughout.
+const SHORT_RUN: u32 = 4_000;
+/// How far we follow a program that never ends, when we follow it further than that.
+const LONG_RUN: u32 = 30_000;
+const FEW_ROUNDS: u32 = 8;
+const MANY_ROUNDS: u32 = 128;
+/// What a run that was stopped by the clock is charged, in steps.
+const COST_OF_HANGING: u64 = 100_000;
+const TIME_FOR_A_FIRST_RUN: Duration = Duration::from_secs(10);
+const LEAST_TIME_FOR_A_RUN: Duration = Duration::from_secs(2);
+/// If every schedule so far has failed, we look for one that passes for this many runs or steps.
+const RUNS_TO_CALL_IT_ALWAYS: u64 = 200;
+const STEPS_TO_CALL_IT_ALWAYS: u64 = 150_000;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    pub schedules: u64,
+    pub time: Duration,
+    pub seed: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    pub schedules: u64,
+    pub failed: u64,
+    pub out_of_steps: u64,
+    pub out_of_time: u64,
+    /// The most in any run.
+    pub threads: usize,
+    pub steps: u64,
+    pub elapsed: Duration,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Counterexample {
+    pub failure: Failure,
+    pub schedule: Schedule,
+}
+
+#[derive(Clone, Debug)]
+pub struct Findings {
+    pub tally: Tally,
+    pub coverage: Coverage,
+    pub counterexample: Option<Counterexample>,
+}
+
+impl Findings {
+    pub fn always_fails(&self) -> bool {
+        let Tally {
+            schedules, failed, ..
+        } = self.tally;
+        failed == schedules && (schedules > 1 || self.tally.threads == 1)
+    }
+}
+
+struct Explorer<'a, S> {
+    subject: &'a mut S,
+    budget: Budget,
+    began: Duration,
+    campaigns: Vec<Campaign>,
+    time_for_a_run: Duration,
+    tally: Tally,
+    found: Option<Counterexample>,
+}
+
+pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, S::Error> {
+    let mut explorer = Explorer {
+        began: subject.clock(),
+        subject,
+        budget,
+        campaigns: Vec::new(),
+        time_for_a_run: LEAST_TIME_FOR_A_RUN,
+        tally: Tally::default(),
+        found: None,
+    };
+    explorer.start_again(Vec::new());
+    while !explorer.is_done() {
+        explorer.try_one()?;
+    }
+    let (coverage, tally, limit) = (explorer.coverage(), explorer.tally, explorer.time_for_a_run);
+    let counterexample = explorer
+        .found
+        .map(|found| shrink(subject, found, limit))
+        .transpose()?;
+    Ok(Findings {
+        tally,
+        coverage,
+        counterexample,
+    })
+}
+
+impl<S: Subject> Explorer<'_, S> {
+    fn is_done(&self) -> bool {
+        let Tally {
+            schedules,
+            failed,
+            steps,
+            elapsed,
+            ..
+        } = self.tally;
+        let may_always_fail = failed == schedules
+            && schedules < RUNS_TO_CALL_IT_ALWAYS
+            && steps < STEPS_TO_CALL_IT_ALWAYS;
+        schedules >= self.budget.schedules
+            || elapsed >= self.budget.time
+            || (self.found.is_some() && !may_always_fail)
+            || self.coverage().is_complete
+    }
+
+    /// The strongest promise of any campaign.
+    fn coverage(&self) -> Coverage {
+        let all = self.campaigns.iter().map(Campaign::coverage);
+        let best = all.max_by_key(|coverage| {
+            (
+                coverage.is_complete,
+                coverage.bound,
+                coverage.rounds.unwrap_or(u32::MAX),
+            )
+        });
+        best.unwrap_or_default()
+    }
+
+    fn try_one(&mut self) -> Result<(), S::Error> {
+        // The first campaign is the cheapest, and gets as much work as the others together.
+        let behind = |&index: &usize| self.campaigns[index].spent() << u32::from(index > 0);
+        let index = (0..self.campaigns.len())
+            .min_by_key(behind)
+            .expect("one always stays");
+        let is_first = self.campaigns[index].spent() == 0;
+        let plan = self.campaigns[index].propose();
+
+        let started = self.subject.clock();
+        let limit = if is_first {
+            TIME_FOR_A_FIRST_RUN
+        } else {
+            self.time_for_a_run
+        };
+        let run = self.subject.run(
+            &plan,
+            limit.min(self.budget.time - self.tally.elapsed + LEAST_TIME_FOR_A_RUN),
+        )?;
+        if is_first && run.outcome != Outcome::OutOfTime {
+            self.time_for_a_run = self
+                .time_for_a_run
+                .max(4 * (self.subject.clock() - started));
+        }
+
+        let shared = run
+            .log
+            .iter()
+            .filter(|entry| entry.kind() == Kind::SharedStack);
+        let shared: Vec<_> = shared
+            .map(|note| StackPage {
+                thread: note.thread,
+                depth: note.value as u32,
+            })
+            .collect();
+        // Steps were missing from such a run, so a thread may have spun for want of them.
+        let is_sound =
+            matches!(run.outcome, Outcome::Failed(failure) if failure != Failure::Livelock);
+        if !shared.is_empty() && (is_first || !is_sound) {
+            self.tally.elapsed = self.subject.clock() - self.began;
+            self.start_again([plan.watch.shared_stacks, shared].concat());
+            return Ok(());
+        }
+
+        let trace = Trace::new(&run.log, |instruction| self.subject.role(instruction));
+        let hung = u64::from(run.outcome == Outcome::OutOfTime);
+        self.campaigns[index].learn(&run, &trace, hung * COST_OF_HANGING);
+        if is_first {
+            self.review(index, &run);
+        }
+        self.count(&run, &trace);
+        if let (Outcome::Failed(failure), None) = (run.outcome, &self.found) {
+            let Watch {
+                shared_stacks,
+                rounds,
+                ..
+            } = plan.watch;
+            let schedule = Schedule {
+                shared_stacks,
+                rounds,
+                switches: run.departures(),
+            };
+            self.found = Some(Counterexample { failure, schedule });
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, run: &Run, trace: &Trace) {
+        let tally = &mut self.tally;
+        tally.schedules += 1;
+        match run.outcome {
+            Outcome::Passed => {}
+            Outcome::Failed(_) => tally.failed += 1,
+            Outcome::OutOfSteps => tally.out_of_steps += 1,
+            Outcome::OutOfTime => tally.out_of_time += 1,
+        }
+        tally.threads = tally.threads.max(trace.threads);
+        tally.steps += trace.steps.len() as u64;
+        tally.elapsed = self.subject.clock() - self.began;
+        self.subject.show_progress(tally);
+    }
+
+    /// Watching other pages makes other steps, so nothing that was learnt still holds.
+    fn start_again(&mut self, shared_stacks: Vec<StackPage>) {
+        let watch = Watch {
+            shared_stacks,
+            rounds: Watch::EVERY_ROUND,
+            step_limit: SHORT_RUN,
+        };
+        self.campaigns = [Campaign::new(watch, self.budget.seed)].into();
+    }
+
+    /// Decides from a campaign's first run whether to keep it, and which to add.
+    fn review(&mut self, index: usize, run: &Run) {
+        let Watch {
+            rounds, step_limit, ..
+        } = self.campaigns[index].watch;
+        let is_trial = (rounds, step_limit) == (Watch::EVERY_ROUND, SHORT_RUN);
+        if run.is_whole() {
+            // Other schedules are longer, as threads wait and retry in them.
+            let room = 4 * run.steps().count() as u32 + SHORT_RUN;
+            self.campaigns[index].watch.step_limit = room.min(MAX_STEPS);
+            match (rounds, run.skips_rounds()) {
+                (FEW_ROUNDS, true) => self.add(MANY_ROUNDS, MAX_STEPS),
+                (MANY_ROUNDS, true) => self.add(Watch::EVERY_ROUND, MAX_STEPS / 2),
+                _ => {}
+            }
+            if rounds == FEW_ROUNDS {
+                // The trial never saw the program's end.
+                self.campaigns.remove(0);
+            }
+        } else if is_trial {
+            self.add(FEW_ROUNDS, MAX_STEPS);
+        } else if step_limit != LONG_RUN {
+            self.campaigns.remove(index);
+            if rounds == FEW_ROUNDS {
+                self.add(Watch::EVERY_ROUND, LONG_RUN);
+            }
+        }
+    }
+
+    fn add(&mut self, rounds: u32, step_limit: u32) {
+        let watch = Watch {
+            rounds,
+            step_limit,
+            ..self.campaigns[0].watch.clone()
+        };
+        let seed = self.budget.seed.wrapping_add(rounds.into());
+        self.campaigns.push(Campaign::new(watch, seed));
+    }
+}

@@ -1,0 +1,119 @@
+//! Every schedule with no forced switch, then every one with one, then two, and so on.
+//!
+//! This is delay bounding (Emmi, Qadeer and Rakamarić, POPL 2011), with any departure from taking
+//! turns counted as one delay. Most bugs need very few, and a finished level is a promise that is
+//! easy to state. A running thread is only stopped at an instruction that some run has shown to be
+//! contested, since stopping it anywhere else does what stopping it at the next such one does.
+
+use super::{MAX_REMEMBERED, Strategy};
+use crate::trace::Trace;
+use abi::control::{Flags, Plan, Switch, Watch};
+use alloc::collections::BTreeSet;
+use alloc::vec::Vec;
+use hashbrown::HashSet;
+
+/// Its parent's switches and then one more. `None` is the schedule with none.
+type Node = Option<(usize, Switch)>;
+
+#[derive(Default)]
+pub struct Bounded {
+    contested: HashSet<u64>,
+    /// Breadth first. Those before `next` have been run.
+    nodes: Vec<Node>,
+    next: usize,
+    level: u32,
+    level_end: usize,
+    /// The first level of which there was no room for some schedule.
+    overflowed: Option<u32>,
+    /// An instruction turned out to be contested after we had passed it by.
+    is_stale: bool,
+    bound: Option<u32>,
+}
+
+impl Bounded {
+    /// Every schedule with at most this many forced switches has been run.
+    pub fn bound(&self) -> Option<u32> {
+        self.bound
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.bound.is_some()
+            && self.next == self.nodes.len()
+            && self.overflowed.is_none()
+            && !self.is_stale
+    }
+
+    fn start_again(&mut self) {
+        self.nodes.clear();
+        self.nodes.push(None);
+        (self.next, self.level, self.level_end) = (0, 0, 1);
+        (self.overflowed, self.is_stale) = (None, false);
+    }
+
+    fn add_children(&mut self, trace: &Trace) {
+        let departs = |step: &crate::trace::Step| step.entry.has(Flags::DEPARTS);
+        let last_departure = trace.steps.iter().rposition(departs).unwrap_or(0);
+        let mut can_run = BTreeSet::from([0]);
+        for (index, step) in trace.steps.iter().enumerate() {
+            let is_choice = || {
+                trace.steps[index - 1].thread != step.thread
+                    || self.contested.contains(&step.entry.instruction)
+            };
+            if index > last_departure && is_choice() {
+                if self.nodes.len() + can_run.len() > MAX_REMEMBERED {
+                    self.overflowed.get_or_insert(self.level + 1);
+                    return;
+                }
+                let others = can_run.iter().filter(|&&thread| thread != step.thread);
+                self.nodes.extend(
+                    others.map(|&thread| Some((self.next - 1, trace.switch(index, thread)))),
+                );
+            }
+            for (thread, is_ready) in step.readiness() {
+                match is_ready {
+                    true => can_run.insert(thread),
+                    false => can_run.remove(&thread),
+                };
+            }
+        }
+    }
+}
+
+impl Strategy for Bounded {
+    fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+        if self.next == self.level_end {
+            if self.is_stale || self.nodes.is_empty() {
+                self.start_again();
+            } else {
+                (self.level, self.level_end) = (self.level + 1, self.nodes.len());
+            }
+        }
+        let node = *self.nodes.get(self.next)?;
+        self.next += 1;
+        let ancestry = core::iter::successors(node, |&(parent, _)| self.nodes[parent]);
+        Some(Plan::new(
+            watch.clone(),
+            ancestry.map(|(_, switch)| switch).collect(),
+        ))
+    }
+
+    fn learn(&mut self, trace: &Trace) {
+        if self.level == 0 {
+            // Nothing has been passed by yet.
+            self.is_stale = false;
+        }
+        if self.overflowed.is_none() {
+            self.add_children(trace);
+        }
+        let has_all = self.overflowed.is_none_or(|level| self.level < level);
+        if self.next == self.level_end && has_all && !self.is_stale {
+            self.bound = self.bound.max(Some(self.level));
+        }
+    }
+
+    fn observe(&mut self, trace: &Trace) {
+        for step in trace.steps.iter().filter(|step| step.is_contested) {
+            self.is_stale |= self.contested.insert(step.entry.instruction);
+        }
+    }
+}

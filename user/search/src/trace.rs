@@ -1,0 +1,376 @@
+//! Which steps of a run depend on which.
+//!
+//! Two steps *conflict* if different threads take them, they touch the same bytes or the same
+//! kernel object, and one changes it. Swapping two neighbours that do not conflict changes
+//! nothing, so only the order of conflicting steps is worth searching.
+//!
+//! Memory that only a library's housekeeping touches, such as the lock inside `printf`, is left
+//! out. We trust the library, and its locks would hide the program's own races.
+
+use abi::control::{Entry, Flags, Kind, Switch};
+use abi::linux::futex;
+use abi::{Call, Tid};
+use alloc::vec::Vec;
+use core::ops::Range;
+use hashbrown::HashMap;
+use inspect::Role;
+
+/// In [`Touch::word`]: not memory, but the queue of the futex at that address.
+const QUEUE: u64 = 1 << 63;
+/// In [`Touch::word`]: not memory, but the kernel object with that handle.
+const OBJECT: u64 = 1 << 62;
+const WHOLE_WORD: u8 = 0xff;
+
+#[derive(Clone, Copy)]
+pub struct Touch {
+    word: u64,
+    /// One bit for each byte.
+    bytes: u8,
+    changes: bool,
+    /// It would have changed another value.
+    stores: bool,
+}
+
+pub struct Step<'a> {
+    pub entry: &'a Entry,
+    /// The thread's id less one.
+    pub thread: usize,
+    /// How many steps the thread has taken, this one included.
+    pub taken: u32,
+    /// What it led to.
+    pub notes: &'a [Entry],
+    /// It touches something that threads touch in an order that the schedule decides.
+    pub is_contested: bool,
+    touches: Range<usize>,
+    causes: Range<usize>,
+}
+
+/// An earlier step of another thread, which a step depends on.
+#[derive(Clone, Copy)]
+pub struct Cause {
+    pub step: usize,
+    /// They could not be the other way round: it started, woke or was joined by this thread.
+    pub is_forced: bool,
+}
+
+pub struct Trace<'a> {
+    pub steps: Vec<Step<'a>>,
+    pub threads: usize,
+    touches: Vec<Touch>,
+    causes: Vec<Cause>,
+}
+
+#[derive(Default)]
+struct Word {
+    /// The bytes that the program's own code touches.
+    own: u8,
+    contested: u8,
+    is_changed: bool,
+    /// The steps that the next touch may depend on.
+    latest: Vec<(usize, Touch)>,
+}
+
+type Words = HashMap<u64, Word>;
+
+impl<'a> Trace<'a> {
+    pub fn new(log: &'a [Entry], role: impl FnMut(u64) -> Role) -> Self {
+        let mut trace = Self {
+            steps: Vec::with_capacity(log.len()),
+            threads: 1,
+            touches: Vec::with_capacity(log.len()),
+            causes: Vec::new(),
+        };
+        let mut words = trace.read(log, role);
+        trace.find_causes(&mut words);
+        for step in &mut trace.steps {
+            let is_contested = |touch: &Touch| words[&touch.word].contested & touch.bytes != 0;
+            step.is_contested =
+                trace.touches[step.touches.clone()].iter().any(is_contested) || step.affects_all();
+        }
+        trace
+    }
+
+    pub fn causes(&self, step: usize) -> &[Cause] {
+        &self.causes[self.steps[step].causes.clone()]
+    }
+
+    /// Whether the step touches memory or a lock that the program's own code uses.
+    pub fn touches_own_data(&self, step: usize) -> bool {
+        !self.steps[step].touches.is_empty()
+    }
+
+    /// Whether `taken` could conflict with `pending`, if that were taken at the same point.
+    pub fn may_conflict(&self, taken: usize, pending: usize) -> bool {
+        let [taken, pending] = [taken, pending].map(|index| &self.steps[index]);
+        let clashes = |a: &Touch| {
+            let mut others = self.touches[pending.touches.clone()].iter();
+            others.any(|b| a.overlaps(b) && (a.changes || b.stores))
+        };
+        let may_end_wait =
+            taken.entry.kind() != Kind::Access && pending.entry.kind() == Kind::Resume;
+        pending.affects_all()
+            || may_end_wait
+            || self.touches[taken.touches.clone()].iter().any(clashes)
+    }
+
+    /// The switch by which `thread` takes step number `step`, which must not be the first.
+    pub fn switch(&self, step: usize, thread: usize) -> Switch {
+        let before = &self.steps[step - 1];
+        Switch {
+            from: before.entry.thread,
+            after: before.taken,
+            to: Tid(thread as u32 + 1),
+        }
+    }
+
+    /// Splits the log into steps, and returns the words that are the program's own.
+    fn read(&mut self, log: &'a [Entry], mut role: impl FnMut(u64) -> Role) -> Words {
+        let mut words = Words::new();
+        // For each thread, its steps so far and the library's lock that it holds.
+        let mut threads: Vec<(u32, Option<u64>)> = Vec::new();
+        for entries in log.chunk_by(|_, next| !next.is_step()) {
+            let (entry, notes) = (&entries[0], &entries[1..]);
+            if !entry.is_step() {
+                continue;
+            }
+            let thread = index_of(entry.thread);
+            let newest = notes.iter().map(|note| note.thread.0 as usize).max();
+            self.threads = self.threads.max(newest.unwrap_or(0));
+            threads.resize(self.threads, (0, None));
+            let (taken, library_lock) = &mut threads[thread];
+            *taken += 1;
+
+            let start = self.touches.len();
+            add_touches(&mut self.touches, entry, notes);
+            let is_own = self.touches.len() > start
+                && is_programs_own(entry, role(entry.instruction), library_lock);
+            for touch in &self.touches[start..] {
+                if is_own || touch.word & OBJECT != 0 {
+                    words.entry(touch.word & !QUEUE).or_default().own |= touch.bytes;
+                }
+            }
+            self.steps.push(Step {
+                entry,
+                thread,
+                taken: *taken,
+                notes,
+                is_contested: false,
+                touches: start..self.touches.len(),
+                causes: 0..0,
+            });
+        }
+        self.drop_housekeeping(&mut words);
+        words
+    }
+
+    fn drop_housekeeping(&mut self, words: &mut Words) {
+        let mut kept = 0;
+        for step in &mut self.steps {
+            let start = kept;
+            for index in step.touches.clone() {
+                let touch = self.touches[index];
+                let word = words.get(&(touch.word & !QUEUE));
+                if word.is_some_and(|word| word.own & touch.bytes != 0) {
+                    words.entry(touch.word).or_default().is_changed |= touch.changes;
+                    self.touches[kept] = touch;
+                    kept += 1;
+                }
+            }
+            step.touches = start..kept;
+        }
+    }
+
+    fn find_causes(&mut self, words: &mut Words) {
+        let mut kinship = Kinship::new(self.threads);
+        let mut woken_by: Vec<Option<usize>> = alloc::vec![None; self.threads];
+        let mut exits: HashMap<u64, usize> = HashMap::new();
+        for index in 0..self.steps.len() {
+            let (step, start) = (&self.steps[index], self.causes.len());
+            let forced = |step| Cause {
+                step,
+                is_forced: true,
+            };
+            self.causes.extend(woken_by[step.thread].take().map(forced));
+            if step.entry.kind() == Kind::Access
+                && let Some(exit) = exits.remove(&step.entry.address)
+            {
+                self.causes.push(forced(exit));
+                kinship.follows(step.thread, &self.steps[exit]);
+            }
+            for touch in &self.touches[step.touches.clone()] {
+                let word = words.get_mut(&touch.word).expect("others were dropped");
+                if !word.is_changed {
+                    continue;
+                }
+                for &(earlier, theirs) in &word.latest {
+                    let other = &self.steps[earlier];
+                    if other.thread != step.thread
+                        && touch.overlaps(&theirs)
+                        && (touch.changes || theirs.changes)
+                    {
+                        self.causes.push(Cause {
+                            step: earlier,
+                            is_forced: false,
+                        });
+                        if !kinship.orders(other, step.thread) {
+                            word.contested |= touch.bytes & theirs.bytes;
+                        }
+                    }
+                }
+                word.latest.retain(|&(earlier, theirs)| {
+                    let is_repeat = self.steps[earlier].thread == step.thread && !theirs.changes;
+                    theirs.bytes & !touch.bytes != 0 || !(touch.changes || is_repeat)
+                });
+                word.latest.push((index, *touch));
+            }
+            for note in step.notes {
+                match note.kind() {
+                    Kind::Ready => {
+                        woken_by[index_of(note.thread)] = Some(index);
+                        if step.is_call(Call::Clone) {
+                            kinship.follows(index_of(note.thread), step);
+                        }
+                    }
+                    Kind::Exits => drop(exits.insert(note.address, index)),
+                    _ => {}
+                }
+            }
+            self.steps[index].causes = start..self.causes.len();
+        }
+    }
+}
+
+impl Step<'_> {
+    pub fn is_call(&self, call: Call) -> bool {
+        self.entry.kind() == Kind::Call && self.entry.call == call as u16
+    }
+
+    pub fn sends_signal(&self) -> bool {
+        [Call::Kill, Call::Tkill, Call::Tgkill]
+            .into_iter()
+            .any(|call| self.is_call(call))
+    }
+
+    fn affects_all(&self) -> bool {
+        self.entry.kind() == Kind::Call && (self.is_call(Call::ExitGroup) || self.sends_signal())
+    }
+
+    /// Each thread that can run afterwards and could not before (`true`), or the reverse.
+    pub fn readiness(&self) -> impl Iterator<Item = (usize, bool)> {
+        self.notes.iter().filter_map(|note| match note.kind() {
+            Kind::Ready => Some((index_of(note.thread), true)),
+            Kind::Waits | Kind::Spins | Kind::Exits => Some((index_of(note.thread), false)),
+            _ => None,
+        })
+    }
+}
+
+impl Touch {
+    fn overlaps(&self, other: &Self) -> bool {
+        self.word == other.word && self.bytes & other.bytes != 0
+    }
+}
+
+/// The order that starting and joining threads impose, as one vector clock a thread.
+struct Kinship(Vec<Vec<u32>>);
+
+impl Kinship {
+    fn new(threads: usize) -> Self {
+        Self(alloc::vec![Vec::new(); threads])
+    }
+
+    fn follows(&mut self, thread: usize, earlier: &Step) {
+        let mut clock = core::mem::take(&mut self.0[thread]);
+        let theirs = &self.0[earlier.thread];
+        clock.resize(clock.len().max(theirs.len()).max(earlier.thread + 1), 0);
+        clock
+            .iter_mut()
+            .zip(theirs)
+            .for_each(|(ours, &theirs)| *ours = theirs.max(*ours));
+        clock[earlier.thread] = earlier.taken;
+        self.0[thread] = clock;
+    }
+
+    fn orders(&self, earlier: &Step, thread: usize) -> bool {
+        self.0[thread].get(earlier.thread) >= Some(&earlier.taken)
+    }
+}
+
+fn index_of(thread: Tid) -> usize {
+    thread.0 as usize - 1
+}
+
+/// `memcpy` works for the program, unless a library calls it while holding a lock of its own.
+fn is_programs_own(access: &Entry, role: Role, library_lock: &mut Option<u64>) -> bool {
+    match role {
+        Role::Program => *library_lock = None,
+        Role::Housekeeping if access.has(Flags::CHANGES) => match access.value as u32 {
+            0 => drop(library_lock.take_if(|lock| *lock == access.address)),
+            _ if access.has(Flags::ATOMIC) => drop(library_lock.get_or_insert(access.address)),
+            _ => {}
+        },
+        _ => {}
+    }
+    role != Role::Housekeeping && library_lock.is_none()
+}
+
+fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
+    let mut add = |space: u64, address: u64, size: u32, changes: bool, stores: bool| {
+        let (mut word, mut bytes) = (address & !7, ((1u64 << size.min(32)) - 1) << (address & 7));
+        while bytes != 0 {
+            touches.push(Touch {
+                word: word | space,
+                bytes: bytes as u8,
+                changes,
+                stores,
+            });
+            (word, bytes) = (word.wrapping_add(8), bytes >> WHOLE_WORD.count_ones());
+        }
+    };
+    let is_futex = step.call == Call::Futex as u16;
+    match step.kind() {
+        Kind::Access => add(
+            0,
+            step.address,
+            step.size,
+            step.has(Flags::CHANGES),
+            step.has(Flags::STORES),
+        ),
+        Kind::Call if is_futex => {
+            let operation = step.value & !(futex::PRIVATE | futex::CLOCK_REALTIME);
+            add(QUEUE, step.address, 4, true, true);
+            match operation {
+                futex::WAKE | futex::WAKE_BITSET => {}
+                futex::WAIT | futex::WAIT_BITSET | futex::REQUEUE | futex::CMP_REQUEUE => {
+                    add(0, step.address, 4, false, false)
+                }
+                _ => add(0, step.address, 4, true, true),
+            }
+        }
+        Kind::Resume if is_futex && step.has(Flags::TIMED_OUT) => {
+            add(QUEUE, step.address, 4, true, true)
+        }
+        Kind::Call | Kind::Resume if takes_handle(step.call) => {
+            add(OBJECT, step.address << 3, 8, true, true);
+            if step.call == Call::CondvarWait as u16 {
+                add(OBJECT, step.value << 3, 8, true, true);
+            }
+        }
+        _ => {}
+    }
+    for second in notes.iter().filter(|note| note.kind() == Kind::AlsoAccess) {
+        // For a futex call, it is the queue that waiters were moved to.
+        let (space, changes) = if is_futex {
+            (QUEUE, true)
+        } else {
+            (0, second.has(Flags::CHANGES))
+        };
+        add(space, second.address, second.size, changes, true);
+    }
+}
+
+/// Each of the kernel's primitives has ten call numbers, of which the first makes one.
+pub fn takes_handle(call: u16) -> bool {
+    (Call::SemaphoreCreate as u16..Call::LockOrderWatch as u16).contains(&call)
+        && !call.is_multiple_of(10)
+}
