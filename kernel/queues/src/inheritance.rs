@@ -55,9 +55,11 @@ impl<P: Payload> Table<P> {
         heir
     }
 
-    /// Passes on a lock whose owner is exiting. Whoever gets it next is told.
-    pub fn abandon(&mut self, queue: QueueId) {
-        self.queues[queue].abandoned = self.hand_on(queue, Err(Error::OwnerDied)).is_none();
+    /// Passes on the locks of a thread that is exiting. Whoever gets one next is told.
+    pub fn abandon_all(&mut self, id: ThreadId) {
+        while let Some(&queue) = self.threads[id].owns.last() {
+            self.queues[queue].abandoned = self.hand_on(queue, Err(Error::OwnerDied)).is_none();
+        }
     }
 
     /// The new owner must not be waiting, unless nobody waits in `queue`: no cycle can form.

@@ -233,9 +233,7 @@ impl<P: Payload> Table<P> {
 
     /// Removes a thread that is running or was never started. Its locks pass on.
     pub fn remove_thread(&mut self, id: ThreadId) -> P::Thread {
-        while let Some(&queue) = self.threads[id].owns.last() {
-            self.abandon(queue);
-        }
+        self.abandon_all(id);
         let thread = self.threads.remove(id);
         match thread.state {
             State::Running => self.running[thread.cpu.index()] = None,

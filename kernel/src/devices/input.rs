@@ -1,0 +1,136 @@
+//! The console's input, as it arrives from the serial port and the keyboard.
+//!
+//! This is producer-consumer with an interrupt handler as the producer. A handler cannot sleep
+//! when the buffer is full, so it leaves the bytes in the chip, and the consumer fetches them.
+
+use super::{bundle, keyboard, serial};
+use crate::arch::{Rank, SpinLock, acpi, clock};
+use crate::sched::WaitQueue;
+use abi::bundle::Settings;
+use abi::link::{Decoder, Symbol};
+use abi::records::LockKind;
+use abi::{Deadline, Error, Pid, Result};
+use alloc::collections::VecDeque;
+use core::time::Duration;
+use spin::Once;
+
+const CAPACITY: usize = 64 << 10;
+/// A broken chip may never run dry, and a handler must end.
+const MOST_AT_ONCE: usize = 4096;
+const CTRL_C: u8 = 3;
+
+struct Input {
+    bytes: VecDeque<u8>,
+    decoder: Decoder,
+    ended: bool,
+    /// The process that Ctrl-C kills.
+    foreground: Option<Pid>,
+}
+
+static INPUT: SpinLock<Input> = SpinLock::new(
+    Rank::Primitive,
+    Input {
+        bytes: VecDeque::new(),
+        decoder: Decoder::new(),
+        ended: false,
+        foreground: None,
+    },
+);
+static READERS: Once<WaitQueue> = Once::new();
+
+pub(super) fn init() {
+    INPUT.lock().bytes.reserve_exact(CAPACITY);
+    READERS.call_once(|| WaitQueue::new(LockKind::Input).expect("memory at boot"));
+}
+
+pub fn is_terminal() -> bool {
+    bundle::settings().contains(Settings::INPUT_IS_TERMINAL)
+}
+
+/// For interrupt handlers. Returns the process to kill, if Ctrl-C was among the keys.
+pub fn collect() -> Option<Pid> {
+    let mut input = INPUT.lock();
+    input.fetch();
+    READERS.wait().wake_all();
+    input.take_ctrl_c()
+}
+
+/// Returns `foreground` if Ctrl-C has been typed ahead.
+pub fn set_foreground(foreground: Option<Pid>) -> Option<Pid> {
+    let mut input = INPUT.lock();
+    input.foreground = foreground;
+    input.take_ctrl_c()
+}
+
+/// Sleeps until there is some input. 0 means that it has ended.
+pub(super) fn take(buffer: &mut [u8]) -> Result<usize> {
+    wait(Deadline::Never)?;
+    let mut input = INPUT.lock();
+    let count = buffer.len().min(input.bytes.len());
+    buffer
+        .iter_mut()
+        .zip(input.bytes.drain(..count))
+        .for_each(|(slot, byte)| *slot = byte);
+    Ok(count)
+}
+
+/// Sleeps until a [`take`] would not.
+pub fn wait(deadline: Deadline) -> Result {
+    loop {
+        let mut input = INPUT.lock();
+        if input.bytes.is_empty() {
+            input.fetch();
+        }
+        if !input.bytes.is_empty() || input.ended {
+            return Ok(());
+        }
+        let look_again = match acpi::machine().io_apics.is_empty() {
+            true => Deadline::At(clock::now() + Duration::from_millis(20)),
+            false => Deadline::Never,
+        };
+        match READERS.wait().sleep(input, deadline.min(look_again)) {
+            Err(Error::TimedOut) if look_again < deadline => {}
+            outcome => outcome?,
+        }
+    }
+}
+
+impl Input {
+    fn fetch(&mut self) {
+        let (is_link, is_terminal) = (serial::is_link(), is_terminal());
+        keyboard::receive(|byte| self.push(byte));
+        for _ in 0..MOST_AT_ONCE {
+            // A terminal is read even when we are full, or Ctrl-C could not get through.
+            let has_room = is_terminal || self.bytes.len() < CAPACITY;
+            let Some(byte) = has_room.then(serial::receive).flatten() else {
+                break;
+            };
+            match if is_link {
+                self.decoder.push(byte)
+            } else {
+                Some(Symbol::Byte(byte))
+            } {
+                Some(Symbol::Byte(byte)) => self.push(byte),
+                Some(Symbol::Control(_)) => self.ended = true,
+                None => {}
+            }
+        }
+    }
+
+    fn push(&mut self, byte: u8) {
+        if byte == CTRL_C && is_terminal() && self.bytes.len() == CAPACITY {
+            self.bytes.clear();
+        }
+        if self.bytes.len() < CAPACITY {
+            self.bytes.push_back(byte);
+        }
+    }
+
+    /// Ctrl-C also takes back whatever was typed before it.
+    fn take_ctrl_c(&mut self) -> Option<Pid> {
+        let foreground = self.foreground.filter(|_| is_terminal())?;
+        let position = self.bytes.iter().position(|&byte| byte == CTRL_C)?;
+        self.bytes.drain(..=position);
+        Some(foreground)
+    }
+}

@@ -1,0 +1,68 @@
+//! The serial port, the screen and the keyboard, and the console that they make together.
+//!
+//! Any of them may be missing. Under `cargo xtask` the serial port carries the
+//! [host link](abi::link), and the screen is used only if somebody is watching it.
+
+pub mod bundle;
+pub mod calendar;
+mod framebuffer;
+mod fw_cfg;
+pub mod input;
+mod keyboard;
+mod line;
+pub mod output;
+pub mod power;
+pub mod random;
+mod screen;
+pub mod serial;
+mod text;
+
+pub use line::{read, set_mode};
+pub use output::LastWords;
+pub(crate) use output::log;
+
+use abi::bundle::Settings;
+use abi::records::Devices;
+use bootloader_api::BootInfo;
+
+/// As little as it takes to say why the rest of the boot failed.
+pub fn init_for_panics() {
+    serial::init();
+}
+
+pub fn init(boot: &'static BootInfo) {
+    let hosted = fw_cfg::find(abi::bundle::FW_CFG_NAME);
+    if hosted.is_some() {
+        serial::open_link();
+    }
+    bundle::init(hosted.map(fw_cfg::File::read), boot);
+    if hosted.is_none() || bundle::settings().contains(Settings::SCREEN) {
+        screen::init(boot.framebuffer.as_ref());
+        keyboard::init();
+    }
+    assert!(
+        bundle::file(abi::bundle::INIT).is_some(),
+        "the boot image has no programs in it"
+    );
+    output::init();
+    input::init();
+    line::init();
+    calendar::init();
+}
+
+/// Once interrupts are routed. What has arrived so far raised none that we heard.
+pub fn start_listening() {
+    input::collect();
+    screen::start_painting();
+}
+
+pub fn present() -> Devices {
+    let mut devices = Devices::empty();
+    devices.set(Devices::HOST_LINK, serial::is_link());
+    devices.set(Devices::SERIAL, serial::is_present());
+    devices.set(Devices::KEYBOARD, keyboard::is_present());
+    devices.set(Devices::SCREEN, screen::columns().is_some());
+    devices
+}
+
+pub use screen::columns as screen_columns;

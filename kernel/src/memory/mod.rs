@@ -1,0 +1,22 @@
+//! Physical frames, the kernel's heap and stacks, and each process's address space.
+
+pub mod frames;
+pub mod heap;
+pub mod kernel_space;
+mod page_table;
+mod regions;
+pub mod space;
+pub mod stacks;
+mod user;
+
+pub use regions::Backing;
+pub use space::{Access, AddressSpace, Pages};
+pub use user::UserPtr;
+
+/// Who memory is for. Programs are refused the last of it, so that the shell and the report on
+/// what went wrong still have some.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Claimant {
+    Program,
+    System,
+}

@@ -1,0 +1,146 @@
+//! What a process has mapped: ranges of pages, what each allows and what fills it.
+//!
+//! This is the promise. The page tables keep it one page at a time, as pages are touched.
+
+use abi::limits::MAX_REGIONS;
+use abi::linux::Protection;
+use abi::{Error, Result};
+use alloc::collections::BTreeMap;
+use core::ops::Range;
+
+#[derive(Clone, Copy)]
+pub enum Backing {
+    Zeros,
+    /// `bytes` appear at `address`, and zeros after them.
+    File {
+        address: u64,
+        bytes: &'static [u8],
+    },
+}
+
+#[derive(Clone, Copy)]
+pub struct Region {
+    end: u64,
+    pub protection: Protection,
+    pub backing: Backing,
+}
+
+impl Region {
+    fn blends_with(&self, other: &Self) -> bool {
+        matches!(
+            (self.backing, other.backing),
+            (Backing::Zeros, Backing::Zeros)
+        ) && self.protection == other.protection
+    }
+}
+
+/// By start address. They never overlap.
+#[derive(Default)]
+pub struct Regions(BTreeMap<u64, Region>);
+
+impl Regions {
+    pub fn find(&self, address: u64) -> Option<&Region> {
+        let (_, region) = self.0.range(..=address).next_back()?;
+        (address < region.end).then_some(region)
+    }
+
+    pub fn is_vacant(&self, range: &Range<u64>) -> bool {
+        self.0
+            .range(..range.end)
+            .next_back()
+            .is_none_or(|(_, last)| last.end <= range.start)
+    }
+
+    pub fn covers(&self, range: &Range<u64>) -> bool {
+        let mut address = range.start;
+        while address < range.end {
+            let Some(region) = self.find(address) else {
+                return false;
+            };
+            address = region.end;
+        }
+        true
+    }
+
+    /// The highest place inside `within` that has room for `bytes`.
+    pub fn find_gap(&self, bytes: u64, within: Range<u64>) -> Option<u64> {
+        let mut end = within.end;
+        for (&start, region) in self.0.range(..end).rev() {
+            if end.saturating_sub(region.end) >= bytes {
+                break;
+            }
+            end = start;
+        }
+        end.checked_sub(bytes)
+            .filter(|&start| start >= within.start)
+    }
+
+    /// `range` must be vacant.
+    pub fn insert(&mut self, range: Range<u64>, protection: Protection, backing: Backing) {
+        self.0.insert(
+            range.start,
+            Region {
+                end: range.end,
+                protection,
+                backing,
+            },
+        );
+        self.join_at(range.end);
+        self.join_at(range.start);
+    }
+
+    pub fn remove(&mut self, range: &Range<u64>) -> Result {
+        self.isolate(range)?;
+        while let Some((&start, _)) = self.0.range(range.clone()).next() {
+            self.0.remove(&start);
+        }
+        Ok(())
+    }
+
+    pub fn protect(&mut self, range: &Range<u64>, protection: Protection) -> Result {
+        self.isolate(range)?;
+        self.0
+            .range_mut(range.clone())
+            .for_each(|(_, region)| region.protection = protection);
+        self.join_at(range.end);
+        self.join_at(range.start);
+        Ok(())
+    }
+
+    pub fn check_room(&self) -> Result {
+        if self.0.len() < MAX_REGIONS {
+            Ok(())
+        } else {
+            Err(Error::OutOfMemory)
+        }
+    }
+
+    /// Splits whatever straddles either end of `range`.
+    fn isolate(&mut self, range: &Range<u64>) -> Result {
+        for address in [range.start, range.end] {
+            let room = self
+                .check_room()
+                .and(super::heap::check_room(super::Claimant::System));
+            if let Some((_, lower)) = self.0.range_mut(..address).next_back()
+                && lower.end > address
+            {
+                room?;
+                let upper = *lower;
+                lower.end = address;
+                self.0.insert(address, upper);
+            }
+        }
+        Ok(())
+    }
+
+    fn join_at(&mut self, address: u64) {
+        if let Some(&upper) = self.0.get(&address)
+            && let Some((_, lower)) = self.0.range_mut(..address).next_back()
+            && lower.end == address
+            && lower.blends_with(&upper)
+        {
+            lower.end = upper.end;
+            self.0.remove(&address);
+        }
+    }
+}

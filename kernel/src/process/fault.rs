@@ -1,0 +1,68 @@
+//! Exceptions in ring 3. Most are a first touch of a page. The rest end the process.
+
+use super::Task;
+use super::ending::exit_record;
+use super::signals::{Cause, Signal};
+use crate::arch::Registers;
+use crate::arch::registers::vector;
+use crate::memory::Access;
+use abi::Error;
+use abi::linux::signal;
+use abi::records::{ExitCause, ExitRecord};
+use x86_64::structures::idt::PageFaultErrorCode as Reason;
+
+impl Task {
+    /// `address` is where the last page fault was.
+    pub fn handle_exception(&mut self, number: u8, address: u64, registers: &mut Registers) {
+        let (error_code, tid) = (registers.error_code, self.member.tid);
+        let address = if number == vector::PAGE_FAULT {
+            address
+        } else {
+            0
+        };
+        if number == vector::PAGE_FAULT {
+            match self.space().handle_fault(address, access(error_code)) {
+                Ok(()) => return,
+                Err(Error::OutOfMemory) => {
+                    return self.process.end(exit_record(
+                        ExitCause::OutOfMemory,
+                        128 + signal::KILL,
+                        tid,
+                    ));
+                }
+                Err(_) => {}
+            }
+        }
+        let signal = signal_for(number);
+        if self
+            .try_handler(Signal::known(signal), Cause::Fault { address }, registers)
+            .is_none()
+        {
+            let exit = exit_record(ExitCause::Fault, 128 + signal, tid);
+            self.process.end(ExitRecord {
+                vector: number.into(),
+                error_code,
+                address,
+                ..exit
+            });
+        }
+    }
+}
+
+fn access(error_code: u64) -> Access {
+    match Reason::from_bits_retain(error_code) {
+        reason if reason.contains(Reason::INSTRUCTION_FETCH) => Access::Execute,
+        reason if reason.contains(Reason::CAUSED_BY_WRITE) => Access::Write,
+        _ => Access::Read,
+    }
+}
+
+fn signal_for(exception: u8) -> u8 {
+    match exception {
+        vector::DIVIDE | vector::X87 | vector::SIMD => signal::FPE,
+        vector::DEBUG | vector::BREAKPOINT => signal::TRAP,
+        vector::INVALID_OPCODE => signal::ILL,
+        vector::STACK | vector::ALIGNMENT => signal::BUS,
+        _ => signal::SEGV,
+    }
+}

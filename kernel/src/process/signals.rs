@@ -1,0 +1,301 @@
+//! Signals between the threads of one process: enough for `abort` and `pthread_cancel`.
+//!
+//! A signal is a bit that waits until its thread is next on the way back to ring 3. Sending one
+//! ends an interruptible sleep, so that this is soon.
+
+use super::ending::exit_record;
+use super::signal_frame::{self, AlternateStack};
+use super::{Member, Process, Task};
+use crate::arch::{Rank, Registers, SpinLock};
+use crate::sched::{self, Cancel};
+use abi::linux::signal;
+use abi::records::ExitCause;
+use abi::{Error, Result, Tid};
+use alloc::collections::BTreeMap;
+use core::sync::atomic::{
+    AtomicBool, AtomicU64,
+    Ordering::{Relaxed, SeqCst},
+};
+
+/// From 1 to 64.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Signal(u8);
+
+/// Bit 0 is signal 1.
+pub type SignalSet = u64;
+
+const UNSTOPPABLE: SignalSet = Signal(signal::KILL).bit() | Signal(signal::STOP).bit();
+/// Child, continue, the four stops, urgent data and window size: there are no jobs to control.
+const IGNORED_BY_DEFAULT: SignalSet = 0b111_1111 << 16 | Signal(28).bit();
+
+impl Signal {
+    pub fn new(number: i32) -> Result<Self> {
+        if (1..=64).contains(&number) {
+            Ok(Self(number as u8))
+        } else {
+            Err(Error::Invalid)
+        }
+    }
+
+    pub(super) const fn known(number: u8) -> Self {
+        Self(number)
+    }
+
+    pub const fn number(self) -> u8 {
+        self.0
+    }
+
+    const fn bit(self) -> SignalSet {
+        1 << (self.0 - 1)
+    }
+}
+
+abi::record! {
+    /// As `rt_sigaction` has it.
+    pub struct Action {
+        pub handler: u64,
+        pub flags: u64,
+        pub restorer: u64,
+        pub mask: SignalSet,
+    }
+}
+
+impl Action {
+    const DEFAULT: u64 = 0;
+    const IGNORE: u64 = 1;
+
+    pub(super) const ON_ALTERNATE_STACK: u64 = 0x0800_0000;
+    const RESTART: u64 = 0x1000_0000;
+    const NO_DEFER: u64 = 0x4000_0000;
+    const ONE_SHOT: u64 = 0x8000_0000;
+
+    fn ignores(&self, signal: Signal) -> bool {
+        self.handler == Self::IGNORE
+            || (self.handler == Self::DEFAULT && signal.bit() & IGNORED_BY_DEFAULT != 0)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Cause {
+    Sent,
+    Fault { address: u64 },
+}
+
+/// The process's part.
+pub struct Shared {
+    actions: SpinLock<BTreeMap<Signal, Action>>,
+    /// For whichever thread will take them.
+    pending: AtomicU64,
+}
+
+/// The part of a thread that senders use.
+pub struct Mailbox {
+    pending: AtomicU64,
+    blocked: AtomicU64,
+    /// It must look at the other two before it goes back to ring 3.
+    attention: AtomicBool,
+}
+
+/// The part that a thread keeps to itself.
+#[derive(Default)]
+pub struct Own {
+    pub alternate_stack: AlternateStack,
+    /// Set when a signal has cut a system call short.
+    pub interrupted: Option<Interrupted>,
+    /// The mask to go back to, after a call that waited under another.
+    pub mask_before_wait: Option<SignalSet>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Interrupted {
+    /// A handler may ask for the call to be made again.
+    Restartable,
+    /// It fails if any handler runs, as a sleep does.
+    ForGood,
+}
+
+impl Default for Shared {
+    fn default() -> Self {
+        Self {
+            actions: SpinLock::new(Rank::Process, BTreeMap::new()),
+            pending: 0.into(),
+        }
+    }
+}
+
+impl Shared {
+    pub fn action(&self, signal: Signal) -> Action {
+        self.actions
+            .lock()
+            .get(&signal)
+            .copied()
+            .unwrap_or_default()
+    }
+
+    pub fn set_action(&self, signal: Signal, action: Action) -> Result {
+        if signal.bit() & UNSTOPPABLE != 0 {
+            return Err(Error::Invalid);
+        }
+        self.actions.lock().insert(signal, action);
+        Ok(())
+    }
+}
+
+impl Mailbox {
+    pub(super) fn new(blocked: SignalSet) -> Self {
+        Self {
+            pending: 0.into(),
+            blocked: blocked.into(),
+            attention: false.into(),
+        }
+    }
+
+    pub fn blocked(&self) -> SignalSet {
+        self.blocked.load(SeqCst)
+    }
+}
+
+impl Member {
+    fn call_attention(&self) {
+        // Under one lock, so that the thread never sees one of these without the other.
+        let mut table = sched::lock();
+        self.signals.attention.store(true, SeqCst);
+        table.disturb(self.id, Cancel::Signal);
+    }
+}
+
+impl Process {
+    /// To the thread `to`, or else to any that has not blocked it.
+    pub fn send_signal(&self, signal: Signal, to: Option<Tid>) -> Result {
+        let is_ignored = self.signals.action(signal).ignores(signal);
+        let state = self.state.lock();
+        let named = to
+            .map(|tid| state.members.get(&tid).ok_or(Error::NoSuchThread))
+            .transpose()?;
+        let would_take =
+            |member: &&alloc::sync::Arc<Member>| member.signals.blocked() & signal.bit() == 0;
+        let taker = || {
+            named.map_or_else(
+                || state.members.values().find(would_take),
+                |named| Some(named).filter(would_take),
+            )
+        };
+        if is_ignored && taker().is_some() {
+            return Ok(());
+        }
+        // We set the bit and then read the mask, and `set_blocked` does the reverse.
+        named
+            .map_or(&self.signals.pending, |named| &named.signals.pending)
+            .fetch_or(signal.bit(), SeqCst);
+        taker().inspect(|taker| taker.call_attention());
+        Ok(())
+    }
+}
+
+impl Task {
+    #[inline]
+    pub fn is_signalled(&self) -> bool {
+        self.member.signals.attention.load(Relaxed)
+    }
+
+    pub fn pending_signals(&self) -> SignalSet {
+        self.member.signals.pending.load(SeqCst) | self.process.signals.pending.load(SeqCst)
+    }
+
+    pub fn set_blocked(&self, blocked: SignalSet) {
+        let blocked = blocked & !UNSTOPPABLE;
+        self.member.signals.blocked.store(blocked, SeqCst);
+        if self.pending_signals() & !blocked != 0 {
+            self.member.call_attention();
+        }
+    }
+
+    /// Takes the lowest pending signal among `wanted`.
+    pub fn take_signal(&self, wanted: SignalSet) -> Option<Signal> {
+        [&self.member.signals.pending, &self.process.signals.pending]
+            .into_iter()
+            .find_map(|pending| {
+                let lowest = |set: SignalSet| {
+                    (set & wanted != 0).then(|| Signal((set & wanted).trailing_zeros() as u8 + 1))
+                };
+                lowest(
+                    pending
+                        .try_update(SeqCst, SeqCst, |set| Some(set & !lowest(set)?.bit()))
+                        .ok()?,
+                )
+            })
+    }
+
+    pub fn deliver_signals(&mut self, registers: &mut Registers) {
+        let mut table = sched::lock();
+        self.member.signals.attention.store(false, SeqCst);
+        table.clear_signal(self.member.id);
+        drop(table);
+
+        while let Some(signal) = self.take_signal(!self.member.signals.blocked()) {
+            let is_ignored = self.process.signals.action(signal).ignores(signal);
+            if !is_ignored && self.try_handler(signal, Cause::Sent, registers).is_none() {
+                return self.process.end(exit_record(
+                    ExitCause::Signal,
+                    128 + signal.0,
+                    self.member.tid,
+                ));
+            }
+        }
+        // No handler ran, so the program must not see that anything happened.
+        if self.signals.interrupted.take().is_some() {
+            registers.restart_call();
+        }
+        if let Some(mask) = self.signals.mask_before_wait.take() {
+            self.set_blocked(mask);
+        }
+    }
+
+    /// Makes ring 3 go on in the signal's handler. `None` if it has none that can run.
+    pub(super) fn try_handler(
+        &mut self,
+        signal: Signal,
+        cause: Cause,
+        registers: &mut Registers,
+    ) -> Option<()> {
+        let (action, blocked) = (
+            self.process.signals.action(signal),
+            self.member.signals.blocked(),
+        );
+        if action.handler <= Action::IGNORE || blocked & signal.bit() != 0 {
+            return None;
+        }
+        if self.signals.interrupted.take() == Some(Interrupted::Restartable)
+            && action.flags & Action::RESTART != 0
+        {
+            registers.restart_call();
+        }
+        let mask_after = self.signals.mask_before_wait.take().unwrap_or(blocked);
+        signal_frame::push(self, registers, (signal, cause), &action, mask_after).ok()?;
+        if action.flags & Action::ONE_SHOT != 0 {
+            self.process
+                .signals
+                .set_action(signal, Action::default())
+                .ok()?;
+        }
+        let itself = if action.flags & Action::NO_DEFER != 0 {
+            0
+        } else {
+            signal.bit()
+        };
+        self.set_blocked(blocked | action.mask | itself);
+        Some(())
+    }
+
+    /// A handler has returned.
+    pub fn return_from_signal(&mut self, registers: &mut Registers) {
+        match signal_frame::pop(self.space(), registers) {
+            Ok(blocked) => self.set_blocked(blocked),
+            Err(_) => self.process.end(exit_record(
+                ExitCause::Signal,
+                128 + signal::SEGV,
+                self.member.tid,
+            )),
+        }
+    }
+}

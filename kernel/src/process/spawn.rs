@@ -1,0 +1,112 @@
+//! Starting a process from an executable in the bundle.
+
+use super::program_break::ProgramBreak;
+use super::{Birth, Process, Task, table};
+use crate::arch::Registers;
+use crate::arch::fpu::Fpu;
+use crate::devices::{bundle, random};
+use crate::memory::{AddressSpace, Backing, Claimant, Pages, UserPtr, heap};
+use crate::sched::Parameters;
+use crate::sync::{Futexes, InheritingFutexes};
+use abi::bundle::INIT;
+use abi::limits::{MAIN_STACK_BYTES, MAIN_STACK_TOP};
+use abi::linux::{Policy, Protection};
+use abi::options::SpawnFlags;
+use abi::records::Name;
+use abi::{CpuSet, Error, Pid, Priority, Result};
+use alloc::sync::Arc;
+use loader::Executable;
+use x86_64::VirtAddr;
+
+/// Each word of `arguments` ends in a zero byte, and the first is the process's name.
+pub fn spawn(
+    parent: Option<&Process>,
+    file: &str,
+    arguments: &[u8],
+    flags: SpawnFlags,
+) -> Result<Pid> {
+    let executable = Executable::parse(bundle::file(file).ok_or(Error::NotFound)?)
+        .ok_or(Error::BadExecutable)?;
+    if arguments.last() != Some(&0) {
+        return Err(Error::Invalid);
+    }
+    let claimant = if file == INIT {
+        Claimant::System
+    } else {
+        Claimant::Program
+    };
+    if claimant == Claimant::System {
+        parent.map_or(Ok(()), Process::check_trusted)?;
+    }
+    heap::check_room(claimant)?;
+    let space = Arc::new(AddressSpace::new(claimant)?);
+    let registers = load(&space, &executable, arguments)?;
+
+    let process = table::add(claimant, |pid, group| Process {
+        pid,
+        parent: parent.map_or(Pid::KERNEL, |parent| parent.pid),
+        name: Name::new(
+            arguments
+                .split(|&byte| byte == 0)
+                .next()
+                .unwrap_or_default(),
+        ),
+        flags: flags | parent.map_or(flags, |parent| parent.flags),
+        claimant,
+        group,
+        load_bias: executable.bias,
+        program_break: ProgramBreak::new(executable.end()),
+        futexes: Futexes::new(space.clone()),
+        inheriting_futexes: InheritingFutexes::new(space.clone()),
+        space,
+        handles: Default::default(),
+        lock_order: Default::default(),
+        signals: Default::default(),
+        is_ending: false.into(),
+        state: Process::new_state(),
+    })?;
+    let birth = Birth {
+        registers,
+        fpu: Fpu::initial(),
+        thread_pointer: VirtAddr::zero(),
+        parameters: Parameters {
+            priority: Priority::NORMAL,
+            affinity: CpuSet::ALL,
+        },
+        policy: Policy::Other,
+        blocked: Default::default(),
+        exit_futex: UserPtr::new(0),
+    };
+    Task::start(&process, birth, |_| {}).inspect_err(|_| table::withdraw(&process))?;
+    Ok(process.pid)
+}
+
+/// Maps the program and its stack, and returns the registers that it starts with.
+fn load(
+    space: &AddressSpace,
+    executable: &Executable<'static>,
+    arguments: &[u8],
+) -> Result<Registers> {
+    for segment in &executable.segments {
+        let (address, end) = (segment.pages.start, segment.pages.end);
+        let backing = Backing::File {
+            address,
+            bytes: segment.bytes,
+        };
+        space.map_over(
+            Pages::new(address, end - address)?,
+            segment.protection,
+            backing,
+        )?;
+    }
+    let stack = Pages::new(MAIN_STACK_TOP - MAIN_STACK_BYTES, MAIN_STACK_BYTES)?;
+    space.map(stack, Protection::READ | Protection::WRITE, Backing::Zeros)?;
+
+    let mut seed = [0; 16];
+    random::fill(&mut seed);
+    let contents = loader::first_stack(executable, arguments, seed, MAIN_STACK_TOP);
+    let mut registers = Registers::default();
+    (registers.rip, registers.rsp) = (executable.entry, MAIN_STACK_TOP - contents.len() as u64);
+    space.write_bytes(UserPtr::new(registers.rsp), &contents)?;
+    Ok(registers)
+}

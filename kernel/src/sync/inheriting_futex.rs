@@ -1,0 +1,112 @@
+//! The inheriting futex, which is what `PTHREAD_PRIO_INHERIT` is made of.
+//!
+//! To lend a priority the kernel must know the owner, so here the word has a fixed meaning: 0 is
+//! free, and otherwise it is the owner's thread id. Ring 3 locks and unlocks by compare-and-swap.
+//! A thread that finds it taken comes here, sets the word's `WAITERS` bit so that the owner's
+//! quick unlock will fail, and sleeps in a queue owned by that thread: a turnstile.
+
+use super::futex_map::FutexMap;
+use crate::arch::{Rank, SpinLock};
+use crate::memory::{Access, AddressSpace, UserPtr};
+use crate::sched::{self, ThreadId, WaitQueue, current};
+use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
+use abi::options::Protocol;
+use abi::records::LockKind;
+use abi::{Deadline, Error, Result, Tid};
+use alloc::sync::Arc;
+use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
+
+/// Those of one process.
+pub struct InheritingFutexes {
+    space: Arc<AddressSpace>,
+    map: SpinLock<FutexMap>,
+}
+
+impl InheritingFutexes {
+    pub fn new(space: Arc<AddressSpace>) -> Self {
+        let map = FutexMap::new(LockKind::InheritingFutex, Protocol::Inherit);
+        Self {
+            space,
+            map: SpinLock::new(Rank::Futexes, map),
+        }
+    }
+
+    /// May sleep. Fails with `Deadlock` if waiting would close a cycle, as on Linux.
+    /// `find_thread` knows the process's threads that have not begun to [abandon](Self::abandon).
+    pub fn lock(
+        &self,
+        word: UserPtr<u32>,
+        me: Tid,
+        deadline: Deadline,
+        find_thread: impl FnOnce(Tid) -> Option<ThreadId>,
+    ) -> Result {
+        let mut map = self.map.lock();
+        let turnstile = map.find_or_make(word)?;
+        let queued = turnstile.has_waiters();
+        let can_take = |value: u32| value & OWNER == 0 && !queued;
+        let before = self.with(word, |word| {
+            word.update(SeqCst, SeqCst, |value| match value {
+                _ if can_take(value) => value & OWNER_DIED | me.0,
+                _ if value & OWNER == me.0 => value,
+                _ => value | WAITERS,
+            })
+        })?;
+        if can_take(before) {
+            sched::lock().set_owner(turnstile.id(), None);
+            return Ok(());
+        } else if before & OWNER == me.0 {
+            return Err(Error::Deadlock);
+        } else if !queued {
+            // The first waiter tells the kernel who the owner is. Later ones take its word for it.
+            let owner = find_thread(Tid(before & OWNER)).ok_or(Error::NoSuchThread)?;
+            sched::lock().set_owner(turnstile.id(), Some(owner));
+        }
+        turnstile.sleep(map, deadline)?;
+        // Whoever woke us writes our id into the word before it lets go of the map.
+        drop(self.map.lock());
+        Ok(())
+    }
+
+    /// Hands over to the first waiter. Never sleeps.
+    pub fn unlock(&self, word: UserPtr<u32>, me: Tid) -> Result {
+        let map = self.map.lock();
+        if self.with(word, |word| word.load(SeqCst))? & OWNER != me.0 {
+            return Err(Error::NotOwner);
+        }
+        let value = map.find(word).map_or(0, |turnstile| hand_on(turnstile));
+        self.with(word, |word| word.store(value, SeqCst))
+    }
+
+    /// The calling thread is exiting. Its waiters get its locks, and are told.
+    pub fn abandon(&self) {
+        let map = self.map.lock();
+        if sched::lock().thread(current()).owns().is_empty() {
+            return;
+        }
+        for (word, turnstile) in map.iter().filter(|(_, turnstile)| turnstile.is_mine()) {
+            let heir = hand_on(turnstile);
+            if heir != 0 {
+                let _unmapped = self.with(word, |word| word.store(heir | OWNER_DIED, SeqCst));
+            }
+        }
+    }
+
+    fn with<R>(&self, word: UserPtr<u32>, use_it: impl FnOnce(&AtomicU32) -> R) -> Result<R> {
+        self.space.with_word(word, Access::Write, use_it)
+    }
+}
+
+/// Returns what the word should now be.
+fn hand_on(turnstile: &WaitQueue) -> u32 {
+    let mut table = sched::lock();
+    let Some(heir) = table.hand_on(turnstile.id(), Ok(())) else {
+        return 0;
+    };
+    let tid = table.thread(heir).data.identity.tid;
+    if table.queue(turnstile.id()).first().is_some() {
+        return tid.0 | WAITERS;
+    }
+    // It will unlock in ring 3, where we do not see it, so we must not go on calling it the owner.
+    table.set_owner(turnstile.id(), None);
+    tid.0
+}

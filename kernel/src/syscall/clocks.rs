@@ -1,0 +1,141 @@
+//! Clocks and sleeps.
+
+use super::arguments::Argument;
+use super::scheduling::thread_meant;
+use crate::devices::calendar;
+use crate::memory::UserPtr;
+use crate::process::Task;
+use crate::sched::time;
+use abi::linux::{Timespec, clock};
+use abi::{Deadline, Error, Instant, Result};
+use core::time::Duration;
+
+pub use time::sleep_until;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Clock {
+    /// Since boot.
+    Monotonic,
+    /// Since 1970. It is never set, so it differs from the first by a constant.
+    Calendar,
+    ProcessCpuTime,
+    /// 0 stands for the caller.
+    ThreadCpuTime(i32),
+}
+
+impl Argument for Clock {
+    fn decode(register: u64) -> Result<Self> {
+        const OF_A_THREAD: i32 = 4;
+        Ok(match register as i32 {
+            clock::MONOTONIC | clock::MONOTONIC_RAW | clock::MONOTONIC_COARSE | clock::BOOTTIME => {
+                Self::Monotonic
+            }
+            clock::REALTIME | clock::REALTIME_COARSE => Self::Calendar,
+            clock::PROCESS_CPU_TIME => Self::ProcessCpuTime,
+            clock::THREAD_CPU_TIME => Self::ThreadCpuTime(0),
+            // What `pthread_getcpuclockid` and `clock_getcpuclockid` make.
+            id @ ..0 if id & OF_A_THREAD != 0 => Self::ThreadCpuTime(!(id >> 3)),
+            ..0 => Self::ProcessCpuTime,
+            _ => return Err(Error::Invalid),
+        })
+    }
+}
+
+impl Clock {
+    fn read(self, task: &Task) -> Result<Duration> {
+        match self {
+            Self::Monotonic | Self::Calendar => Ok(self.at_boot()? + (now(task) - Instant(0))),
+            Self::ProcessCpuTime => Ok(task.process.cpu_time()),
+            Self::ThreadCpuTime(thread) => task
+                .process
+                .with_thread(thread_meant(task, thread)?, |table, id| table.cpu_time(id)),
+        }
+    }
+
+    /// Fails for the clocks that one cannot sleep by.
+    fn at_boot(self) -> Result<Duration> {
+        match self {
+            Self::Monotonic => Ok(Duration::ZERO),
+            Self::Calendar => Ok(calendar::booted()),
+            _ => Err(Error::Invalid),
+        }
+    }
+}
+
+/// The time as `task` sees it.
+fn now(_task: &Task) -> Instant {
+    time::now()
+}
+
+pub fn duration(task: &Task, from: UserPtr<Timespec>) -> Result<Duration> {
+    task.space().read(from)?.duration().ok_or(Error::Invalid)
+}
+
+pub fn deadline_after(task: &Task, duration: Duration) -> Deadline {
+    Deadline::At(now(task) + duration)
+}
+
+pub fn deadline_at(task: &Task, clock: Clock, reading: UserPtr<Timespec>) -> Result<Deadline> {
+    Ok(Deadline::At(
+        Instant(0) + duration(task, reading)?.saturating_sub(clock.at_boot()?),
+    ))
+}
+
+pub fn get(task: &mut Task, clock: Clock, to: UserPtr<Timespec>) -> Result {
+    task.space().write(to, clock.read(task)?.into())
+}
+
+pub fn resolution(task: &mut Task, _: Clock, to: UserPtr<Timespec>) -> Result {
+    task.space()
+        .write_if_given(to, Duration::from_nanos(1).into())
+}
+
+fn in_microseconds(duration: Duration) -> [u64; 2] {
+    [duration.as_secs(), duration.subsec_micros().into()]
+}
+
+pub fn time_of_day(task: &mut Task, to: UserPtr<[u64; 2]>, zone: UserPtr<u64>) -> Result {
+    task.space()
+        .write_if_given(to, in_microseconds(Clock::Calendar.read(task)?))?;
+    task.space().write_if_given(zone, 0)
+}
+
+pub fn seconds(task: &mut Task, to: UserPtr<u64>) -> Result<u64> {
+    let seconds = Clock::Calendar.read(task)?.as_secs();
+    task.space().write_if_given(to, seconds).map(|()| seconds)
+}
+
+/// All of the CPU time counts as ring 3's, and the other counts are 0.
+pub fn usage(task: &mut Task, whose: i32, to: UserPtr<[[u64; 2]; 9]>) -> Result {
+    let mut usage = [[0; 2]; 9];
+    usage[0] = in_microseconds(match whose {
+        -1 => Duration::ZERO,
+        0 => Clock::ProcessCpuTime.read(task)?,
+        1 => Clock::ThreadCpuTime(0).read(task)?,
+        _ => return Err(Error::Invalid),
+    });
+    task.space().write(to, usage)
+}
+
+pub fn sleep(task: &mut Task, span: UserPtr<Timespec>, left: UserPtr<Timespec>) -> Result {
+    let end = now(task) + duration(task, span)?;
+    sleep_until(Deadline::At(end)).or_else(|interrupted| {
+        task.space()
+            .write_if_given(left, (end - now(task)).into())?;
+        Err(interrupted)
+    })
+}
+
+pub fn sleep_by(
+    task: &mut Task,
+    clock: Clock,
+    flags: u64,
+    time: UserPtr<Timespec>,
+    left: UserPtr<Timespec>,
+) -> Result {
+    clock.at_boot()?;
+    match flags & clock::ABSOLUTE {
+        0 => sleep(task, time, left),
+        _ => sleep_until(deadline_at(task, clock, time)?),
+    }
+}

@@ -1,0 +1,101 @@
+//! Linux's `futex`: one call number for many operations.
+
+use super::clocks::{self, Clock};
+use crate::memory::UserPtr;
+use crate::process::Task;
+use crate::process::signals::Interrupted;
+use crate::sync::Futexes;
+use abi::linux::futex::*;
+use abi::{Deadline, Error, Result};
+
+/// `fourth` is a time-out's address, or for requeueing a count.
+pub fn call(
+    task: &mut Task,
+    word: UserPtr<u32>,
+    operation: i32,
+    value: i32,
+    fourth: u64,
+    other: UserPtr<u32>,
+    last: i32,
+) -> Result<usize> {
+    let flags = u64::from(operation as u32);
+    let operation = flags & !(PRIVATE | CLOCK_REALTIME);
+    let clock = if flags & CLOCK_REALTIME != 0 {
+        Clock::Calendar
+    } else {
+        Clock::Monotonic
+    };
+    let timeout = UserPtr::new(fourth).given();
+    let until = |task: &Task, clock| {
+        timeout.map_or(Ok(Deadline::Never), |at| {
+            clocks::deadline_at(task, clock, at)
+        })
+    };
+    let mask = if matches!(operation, WAIT_BITSET | WAKE_BITSET) {
+        last as u32
+    } else {
+        Futexes::ANY
+    };
+    if mask == 0 || !word.address().is_multiple_of(4) {
+        return Err(Error::Invalid);
+    }
+    match operation {
+        WAIT => {
+            let span = timeout
+                .map(|span| clocks::duration(task, span))
+                .transpose()?;
+            let deadline = span.map_or(Deadline::Never, |span| clocks::deadline_after(task, span));
+            wait(task, word, value as u32, mask, deadline)
+        }
+        WAIT_BITSET => wait(task, word, value as u32, mask, until(task, clock)?),
+        // As on Linux, a count of 0 wakes one.
+        WAKE | WAKE_BITSET => Ok(task.process.futexes.wake(word, value.max(1) as usize, mask)),
+        REQUEUE | CMP_REQUEUE => {
+            let count = |count: i32| usize::try_from(count).or(Err(Error::Invalid));
+            let expected = (operation == CMP_REQUEUE).then_some(last as u32);
+            task.process.futexes.requeue(
+                (word, expected),
+                other,
+                count(value)?,
+                count(fourth as i32)?,
+            )
+        }
+        LOCK_PI => lock(task, word, until(task, Clock::Calendar)?),
+        LOCK_PI2 => lock(task, word, until(task, clock)?),
+        TRYLOCK_PI => lock(task, word, Deadline::NOW).map_err(|error| {
+            if error == Error::TimedOut {
+                Error::TryAgain
+            } else {
+                error
+            }
+        }),
+        UNLOCK_PI => task
+            .process
+            .inheriting_futexes
+            .unlock(word, task.member.tid)
+            .map(|()| 0),
+        _ => Err(Error::NoSuchCall),
+    }
+}
+
+fn wait(
+    task: &mut Task,
+    word: UserPtr<u32>,
+    expected: u32,
+    mask: u32,
+    deadline: Deadline,
+) -> Result<usize> {
+    let outcome = task.process.futexes.wait(word, expected, mask, deadline);
+    if outcome == Err(Error::Interrupted) && deadline == Deadline::Never {
+        task.signals.interrupted = Some(Interrupted::Restartable);
+    }
+    outcome.map(|()| 0)
+}
+
+fn lock(task: &Task, word: UserPtr<u32>, deadline: Deadline) -> Result<usize> {
+    let find_thread = |tid| task.process.with_member(tid, |member| member.id).ok();
+    task.process
+        .inheriting_futexes
+        .lock(word, task.member.tid, deadline, find_thread)
+        .map(|()| 0)
+}

@@ -1,0 +1,167 @@
+//! Linux's signal calls. A process can signal only itself.
+
+use super::arguments::{Argument, Request};
+use super::clocks;
+use crate::memory::UserPtr;
+use crate::process::Task;
+use crate::process::signal_frame::{AlternateStack, Info};
+use crate::process::signals::{Action, Cause, Signal, SignalSet};
+use crate::sched::{self, Wait, Waker, time};
+use abi::linux::Timespec;
+use abi::{Deadline, Error, Result, Tid};
+
+impl Argument for Signal {
+    fn decode(register: u64) -> Result<Self> {
+        Self::new(register as i32)
+    }
+}
+
+pub fn action(
+    task: &mut Task,
+    signal: Signal,
+    new: UserPtr<Action>,
+    old: UserPtr<Action>,
+) -> Result {
+    let before = task.process.signals.action(signal);
+    if let Some(new) = new.given() {
+        task.process
+            .signals
+            .set_action(signal, task.space().read(new)?)?;
+    }
+    task.space().write_if_given(old, before)
+}
+
+pub fn mask(task: &mut Task, how: i32, new: UserPtr<SignalSet>, old: UserPtr<SignalSet>) -> Result {
+    let before = task.member.signals.blocked();
+    if let Some(new) = new.given() {
+        let set = task.space().read(new)?;
+        let [block, unblock, replace] = [before | set, before & !set, set];
+        task.set_blocked(
+            *[block, unblock, replace]
+                .get(how as usize)
+                .ok_or(Error::Invalid)?,
+        );
+    }
+    task.space().write_if_given(old, before)
+}
+
+pub fn pending(task: &mut Task, to: UserPtr<SignalSet>) -> Result {
+    task.space()
+        .write(to, task.pending_signals() & task.member.signals.blocked())
+}
+
+#[inline(never)]
+pub fn handler_returned(Request { task, registers }: Request) -> Result<u64> {
+    task.return_from_signal(registers);
+    Ok(registers.rax)
+}
+
+/// Only its own threads can signal a process, so this wait can be part of a deadlock.
+fn await_signal(deadline: Deadline) -> Result {
+    time::sleep(
+        sched::lock,
+        Wait {
+            interruptible: true,
+            waker: Waker::Peer,
+            ..Wait::new(None, deadline)
+        },
+        (),
+    )
+}
+
+pub fn pause(_: &mut Task) -> Result {
+    await_signal(Deadline::Never)
+}
+
+pub fn suspend(task: &mut Task, mask: UserPtr<SignalSet>) -> Result {
+    let mask = task.space().read(mask)?;
+    task.signals.mask_before_wait = Some(task.member.signals.blocked());
+    task.set_blocked(mask);
+    await_signal(Deadline::Never)
+}
+
+pub fn wait(
+    task: &mut Task,
+    wanted: UserPtr<SignalSet>,
+    info: UserPtr<Info>,
+    timeout: UserPtr<Timespec>,
+) -> Result<u64> {
+    let (wanted, blocked) = (task.space().read(wanted)?, task.member.signals.blocked());
+    let span = timeout
+        .given()
+        .map(|span| clocks::duration(task, span))
+        .transpose()?;
+    // Unblocked for now, so that a sender wakes us.
+    task.set_blocked(blocked & !wanted);
+    let outcome =
+        await_signal(span.map_or(Deadline::Never, |span| clocks::deadline_after(task, span)));
+    task.set_blocked(blocked);
+    let otherwise = if outcome == Err(Error::TimedOut) {
+        Error::TryAgain
+    } else {
+        Error::Interrupted
+    };
+    let signal = task.take_signal(wanted).ok_or(otherwise)?;
+    task.space()
+        .write_if_given(info, Info::new(signal, Cause::Sent))?;
+    Ok(signal.number().into())
+}
+
+#[inline(never)]
+pub fn alternate_stack(Request { task, registers }: Request) -> Result<u64> {
+    const IN_USE: u64 = 1;
+    const NONE: u64 = 2;
+    const SMALLEST: u64 = 2048;
+    let [new, old, ..] = registers.arguments().map(UserPtr::<AlternateStack>::new);
+    let before = task.signals.alternate_stack;
+    let flags = if before.bytes == 0 {
+        NONE
+    } else {
+        before.holds(registers.rsp).into()
+    };
+    if let Some(new) = new.given() {
+        let new = task.space().read(new)?;
+        task.signals.alternate_stack = match (flags, new.flags & 0xffff_ffff) {
+            (IN_USE, _) => return Err(Error::NotOwner),
+            (_, NONE) => AlternateStack::default(),
+            (_, 0) if new.bytes < SMALLEST => return Err(Error::OutOfMemory),
+            (_, 0) => AlternateStack { flags: 0, ..new },
+            _ => return Err(Error::Invalid),
+        };
+    }
+    task.space()
+        .write_if_given(old, AlternateStack { flags, ..before })
+        .map(|()| 0)
+}
+
+/// Signal 0 only asks whether the target is there.
+fn send(task: &Task, signal: i32, to: Option<Tid>) -> Result {
+    match signal {
+        0 => to.map_or(Ok(()), |tid| task.process.with_member(tid, |_| ())),
+        _ => task.process.send_signal(Signal::new(signal)?, to),
+    }
+}
+
+fn check_own(process: i32) -> Result {
+    if [0, Task::OWN_PID as i32].contains(&process) {
+        Ok(())
+    } else {
+        Err(Error::NoSuchThread)
+    }
+}
+
+pub fn send_to_process(task: &mut Task, process: i32, signal: i32) -> Result {
+    check_own(process).and_then(|()| send(task, signal, None))
+}
+
+pub fn send_to_thread(task: &mut Task, thread: i32, signal: i32) -> Result {
+    if thread > 0 {
+        send(task, signal, Some(Tid(thread as u32)))
+    } else {
+        Err(Error::Invalid)
+    }
+}
+
+pub fn send_to_thread_of(task: &mut Task, process: i32, thread: i32, signal: i32) -> Result {
+    check_own(process).and_then(|()| send_to_thread(task, thread, signal))
+}

@@ -1,0 +1,124 @@
+//! The machine as a whole.
+
+use super::arguments;
+use super::io::{self, Part};
+use crate::arch::cpu;
+use crate::devices::{self, bundle, input, power, random};
+use crate::memory::{Backing, UserPtr, frames, heap};
+use crate::process::{self, Task, table};
+use crate::{sched, tests};
+use abi::bundle::Settings;
+use abi::limits::{MAIN_STACK_BYTES, MAX_THREADS_PER_PROCESS};
+use abi::link::Channel;
+use abi::linux::Protection;
+use abi::options::ConsoleMode;
+use abi::records::SystemRecord;
+use abi::{Error, Pid, Priority, Result};
+
+/// The limits are fixed, so a new one is ignored.
+pub fn limit(
+    task: &mut Task,
+    _process: i32,
+    resource: i32,
+    _new: u64,
+    old: UserPtr<[u64; 2]>,
+) -> Result {
+    let limit = match resource {
+        3 => MAIN_STACK_BYTES,
+        6 => MAX_THREADS_PER_PROCESS as u64,
+        14 => Priority::HIGHEST.0.into(),
+        0..16 => u64::MAX,
+        _ => return Err(Error::Invalid),
+    };
+    task.space().write_if_given(old, [limit, limit])
+}
+
+/// Gives up to 256 bytes at a time.
+pub fn random(task: &mut Task, to: UserPtr<u8>, length: usize) -> Result<usize> {
+    let bytes = &mut [0; 256][..length.min(256)];
+    random::fill(bytes);
+    task.space().write_bytes(to, bytes).map(|()| bytes.len())
+}
+
+pub fn describe(task: &mut Task, to: UserPtr<SystemRecord>) -> Result {
+    let processes = table::all().len() as u64;
+    let scheduler = sched::lock();
+    let (threads, wait_queues) = (
+        scheduler.thread_count() as u64,
+        scheduler.queue_count() as u64,
+    );
+    drop(scheduler);
+    let record = SystemRecord {
+        cpus: cpu::online().len() as u32,
+        settings: bundle::settings().bits(),
+        devices: devices::present().bits(),
+        pid: task.process.pid,
+        total_frames: frames::total_count(),
+        free_frames: frames::free_count(),
+        heap_bytes: heap::used() as u64,
+        threads,
+        wait_queues,
+        processes,
+        calls: task.calls,
+        controlled: 0,
+    };
+    task.space().write(to, record)
+}
+
+/// Writes where it now is, and its length.
+pub fn map_bundle(task: &mut Task, to: UserPtr<[u64; 2]>) -> Result {
+    let bytes = bundle::bytes();
+    let start = task.space().map_anywhere(
+        bytes.len() as u64,
+        Protection::READ,
+        Backing::File { address: 0, bytes },
+    )?;
+    task.space().write(to, [start, bytes.len() as u64])
+}
+
+pub fn console_mode(task: &mut Task, mode: ConsoleMode) -> Result {
+    task.process
+        .check_trusted()
+        .map(|()| devices::set_mode(mode))
+}
+
+pub fn console_foreground(task: &mut Task, pid: Pid) -> Result {
+    task.process.check_trusted()?;
+    let foreground = (pid != Pid::KERNEL)
+        .then(|| table::find_child(&task.process, pid))
+        .transpose()?;
+    input::set_foreground(foreground.map(|child| child.pid)).map(process::interrupt);
+    Ok(())
+}
+
+pub fn link_write(task: &mut Task, channel: u64, start: u64, length: usize) -> Result {
+    task.process.check_trusted()?;
+    let channel = [Channel::Log, Channel::Status, Channel::Trace]
+        .into_iter()
+        .find(|&known| known as u64 == channel);
+    let mut sent = 0;
+    while sent < length {
+        let rest = Part {
+            start: start.saturating_add(sent as u64),
+            length: length - sent,
+        };
+        sent += io::send(task, channel.ok_or(Error::Invalid)?, [Ok(rest)].into_iter())?;
+    }
+    Ok(())
+}
+
+pub fn power_off(task: &mut Task) -> Result {
+    task.process.check_trusted().map(|()| power::off())
+}
+
+pub fn reboot(task: &mut Task) -> Result {
+    task.process.check_trusted().map(|()| power::restart())
+}
+
+/// Only in a self-checking kernel, as some of the tests panic on purpose.
+pub fn kernel_test(task: &mut Task, name: UserPtr<u8>, length: usize) -> Result {
+    if !bundle::settings().contains(Settings::SELF_CHECK) {
+        return Err(Error::Forbidden);
+    }
+    tests::run(&arguments::bytes(task, name, length, 256)?)
+}
