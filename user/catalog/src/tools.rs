@@ -13,7 +13,7 @@ const fn tool(name: &'static str, summary: &'static str) -> Tool {
 #[rustfmt::skip]
 pub const TOOLS: &[Tool] = &[
     tool("help", "list the lessons and tools"),
-    tool("tour", "producer-consumer and the philosophers, one after the other"),
+    tool("tour", "run every lesson once, and sum up"),
     tool("shell", "read commands from the terminal and run them"),
     tool("ps", "threads: state, CPU, own and inherited priority, what each waits for"),
     tool("locks", "locks: owner, waiters, contention"),

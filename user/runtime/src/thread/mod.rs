@@ -56,11 +56,8 @@ pub fn set_policy(thread: Tid, policy: Policy, priority: Priority) -> Result {
     } else {
         policy
     };
-    let arguments = [
-        thread.0.into(),
-        policy as u64,
-        address(&u32::from(priority.0)),
-    ];
+    let priority = u32::from(priority.0);
+    let arguments = [thread.0.into(), policy as u64, address(&priority)];
     call::plain(Call::SchedSetscheduler, arguments).map(drop)
 }
 
