@@ -3,11 +3,14 @@
 //! Destructors see to it on the ordinary paths, and one thread does when a signal arrives.
 //! Against `SIGKILL`, which runs neither, Linux kills the children for us.
 
+use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::{io, thread};
+use std::time::Duration;
+use std::{fs, io, thread};
 
 use anyhow::{Context, Result};
 use rustix::termios::{self, InputModes, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
@@ -16,11 +19,13 @@ use signal_hook::iterator::Signals;
 
 struct Debts {
     children: Vec<Child>,
+    folders: Vec<PathBuf>,
     terminal: Option<Termios>,
 }
 
 static DEBTS: Mutex<Debts> = Mutex::new(Debts {
     children: Vec::new(),
+    folders: Vec::new(),
     terminal: None,
 });
 static CTRL_C_IS_OURS: AtomicBool = AtomicBool::new(true);
@@ -37,6 +42,7 @@ pub fn watch_signals() -> Result<()> {
             // Held until we exit, so that no other thread starts anything new.
             let mut debts = debts();
             debts.children.drain(..).for_each(end);
+            debts.folders.drain(..).for_each(remove);
             restore_terminal(&mut debts);
             if signal != SIGQUIT {
                 // Dying of the signal itself tells a calling script to stop as well.
@@ -90,13 +96,27 @@ impl Supervised {
             .find(|child| child.id() == self.id)?;
         child.try_wait().ok()?
     }
+
+    /// It polls, so that a signal never has to wait for the lock.
+    pub fn wait(&self) -> ExitStatus {
+        loop {
+            match self.ending() {
+                Some(ending) => return ending,
+                None => thread::sleep(Duration::from_millis(20)),
+            }
+        }
+    }
+
+    pub fn kill(&self) {
+        let mut debts = debts();
+        let ours = debts.children.extract_if(.., |child| child.id() == self.id);
+        ours.for_each(end);
+    }
 }
 
 impl Drop for Supervised {
     fn drop(&mut self) {
-        let mut debts = debts();
-        let ours = debts.children.extract_if(.., |child| child.id() == self.id);
-        ours.for_each(end);
+        self.kill();
     }
 }
 
@@ -106,15 +126,56 @@ fn end(mut child: Child) {
     let _ = child.wait();
 }
 
-/// While this lives every key goes to the guest, except Ctrl-\, which still ends us.
-pub struct RawKeys(());
+/// A temporary folder that no other user can enter.
+pub struct PrivateFolder(PathBuf);
 
-impl RawKeys {
-    pub fn begin() -> Result<Self> {
-        const DISABLED: u8 = if cfg!(target_os = "linux") { 0 } else { 0xff };
+impl PrivateFolder {
+    pub fn new(prefix: &str) -> Result<Self> {
         let mut debts = debts();
+        let mut folder = tempfile::Builder::new();
+        folder
+            .prefix(prefix)
+            .permissions(fs::Permissions::from_mode(0o700));
+        let path = folder.tempdir()?.keep();
+        debts.folders.push(path.clone());
+        Ok(Self(path))
+    }
+
+    pub fn join(&self, name: &str) -> PathBuf {
+        self.0.join(name)
+    }
+}
+
+impl Drop for PrivateFolder {
+    fn drop(&mut self) {
+        debts()
+            .folders
+            .extract_if(.., |path| *path == self.0)
+            .for_each(remove);
+    }
+}
+
+fn remove(folder: PathBuf) {
+    let _gone_already = fs::remove_dir_all(folder);
+}
+
+/// Dropping it puts the terminal, if there is one, back as it was.
+pub struct SavedTerminal(());
+
+impl SavedTerminal {
+    pub fn now() -> Self {
+        let modes = termios::tcgetattr(io::stdin()).ok();
+        let mut debts = debts();
+        debts.terminal = debts.terminal.take().or(modes);
+        Self(())
+    }
+
+    /// While the result lives every key goes to the guest, except Ctrl-\, which still ends us.
+    pub fn with_raw_keys() -> Result<Self> {
+        const DISABLED: u8 = if cfg!(target_os = "linux") { 0 } else { 0xff };
+        let saved = Self::now();
+        let _no_signal_in_between = debts();
         let mut modes = termios::tcgetattr(io::stdin())?;
-        debts.terminal = Some(modes.clone());
         modes.local_modes -= LocalModes::ICANON | LocalModes::ECHO | LocalModes::IEXTEN;
         modes.input_modes -= InputModes::ICRNL | InputModes::IXON;
         modes.special_codes[SpecialCodeIndex::VINTR] = DISABLED;
@@ -122,18 +183,22 @@ impl RawKeys {
         modes.special_codes[SpecialCodeIndex::VMIN] = 1;
         modes.special_codes[SpecialCodeIndex::VTIME] = 0;
         termios::tcsetattr(io::stdin(), OptionalActions::Now, &modes)?;
-        Ok(Self(()))
+        Ok(saved)
     }
 }
 
-impl Drop for RawKeys {
+impl Drop for SavedTerminal {
     fn drop(&mut self) {
         restore_terminal(&mut debts());
     }
 }
 
 fn restore_terminal(debts: &mut Debts) {
-    if let Some(modes) = debts.terminal.take() {
+    // A job in the background would be stopped for setting even the same modes again.
+    let has_changed = |modes: &Termios| {
+        termios::tcgetattr(io::stdin()).is_ok_and(|now| now.local_modes != modes.local_modes)
+    };
+    if let Some(modes) = debts.terminal.take().filter(has_changed) {
         // This fails only if the terminal has gone.
         let _ = termios::tcsetattr(io::stdin(), OptionalActions::Now, &modes);
     }

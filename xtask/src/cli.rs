@@ -2,9 +2,15 @@
 
 use std::ffi::OsString;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap_complete::Shell;
 
-use crate::commands::{explore, image, run, trace};
+use crate::commands::{dist, explore, gdb, image, run, stress, trace};
+use crate::kit::origin::Origin;
+use crate::suites;
+
+/// The commands that work on the source, and so only in a checkout.
+const FOR_DEVELOPERS: [&str; 4] = ["test", "lint", "cross", "dist"];
 
 /// Runs threaded programs on Proberen, a kernel for teaching synchronization.
 ///
@@ -12,9 +18,9 @@ use crate::commands::{explore, image, run, trace};
 /// Options come before PROGRAM; all that follows it is the program's.
 #[derive(Parser)]
 #[command(name = "proberen", version)]
-pub struct Cli {
+struct Cli {
     #[command(subcommand)]
-    pub command: Command,
+    command: Command,
 }
 
 #[derive(Subcommand)]
@@ -23,17 +29,22 @@ pub enum Command {
     Run(run::Options),
     /// Search for a schedule on which a program fails
     Explore(explore::Options),
+    /// Debug a program and the kernel under it; with none, stop at the kernel's start
+    Gdb(gdb::Options),
     /// Run a program, and write a timeline of its threads, locks and CPUs
     Trace(trace::Options),
     /// List the lessons and their variants
     Lessons,
     /// Write disk images that boot a PC
     Image(image::Options),
+    /// Run random mixes of every primitive on a kernel that checks itself
+    Stress(stress::Options),
+    /// Print completions for a shell
+    Completions { shell: Shell },
     /// Run the tests
-    Test {
-        /// Part of a test's name, a suite's name, or SUITE/PART
-        filter: Option<String>,
-    },
+    Test(suites::Options),
+    /// Make an archive of this command with everything built
+    Dist(dist::Options),
     /// Check formatting and run clippy, on the host and bare-metal crates
     Lint,
     /// Run cargo for bare metal, as in `cross check -p kernel`
@@ -43,4 +54,36 @@ pub enum Command {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         args: Vec<OsString>,
     },
+}
+
+pub fn parse() -> Command {
+    let is_checkout = Origin::find() == Origin::Checkout;
+    let mut grammar = match is_checkout {
+        true => Cli::command().bin_name("cargo xtask"),
+        false => for_users(),
+    };
+    let matches = grammar.get_matches_mut();
+    if let Some(name) = matches.subcommand_name()
+        && FOR_DEVELOPERS.contains(&name)
+        && !is_checkout
+    {
+        let cause = format!("`{name}` works only in a checkout, as `cargo xtask {name}`");
+        grammar
+            .error(clap::error::ErrorKind::InvalidSubcommand, cause)
+            .exit();
+    }
+    Cli::from_arg_matches(&matches)
+        .unwrap_or_else(|error| error.exit())
+        .command
+}
+
+fn for_users() -> clap::Command {
+    let hide = |grammar: clap::Command, name| grammar.mut_subcommand(name, |it| it.hide(true));
+    FOR_DEVELOPERS.into_iter().fold(Cli::command(), hide)
+}
+
+pub fn completions(shell: Shell) -> Vec<u8> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut for_users(), "proberen", &mut script);
+    script
 }

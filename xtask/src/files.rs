@@ -8,6 +8,7 @@ use std::{env, io};
 use anyhow::{Context, Result};
 
 use crate::progress;
+use crate::status::refuse;
 
 /// Keeps other runs out of `path` until the result is dropped.
 pub fn lock(path: &Path) -> Result<File> {
@@ -65,6 +66,24 @@ fn make_unless(
 
 pub fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// Also makes the folders on the way.
+pub fn write(path: &Path, contents: &[u8]) -> Result<()> {
+    (path.parent().map_or(Ok(()), fs::create_dir_all))
+        .and_then(|()| fs::write(path, contents))
+        .with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// For a command's `--out`.
+pub fn make_output_folder(path: &Path) -> Result<()> {
+    match fs::create_dir_all(path) {
+        Ok(()) => Ok(()),
+        Err(error) => refuse!(
+            "--out needs a folder, and {} cannot be one: {error}",
+            path.display()
+        ),
+    }
 }
 
 /// Every file below `folder`, sorted.

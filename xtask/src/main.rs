@@ -3,11 +3,10 @@
 //! [`setup`] finds or fetches the tools, [`kit`] gets the kernel and its programs, [`program`]
 //! prepares the user's, and [`machine`] boots them under QEMU. [`commands`] put these together.
 
-#![allow(dead_code, unused_imports)]
-
 mod cleanup;
 mod cli;
 mod commands;
+mod debugger;
 mod files;
 mod kit;
 mod machine;
@@ -21,12 +20,10 @@ mod timeline;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use crate::status::Status;
 
 fn main() -> ExitCode {
-    let command = cli::Cli::parse().command;
+    let command = cli::parse();
     let outcome = cleanup::watch_signals().and_then(|()| commands::dispatch(command));
     let status = outcome.unwrap_or_else(|error| {
         let status = Status::of_error(&error);

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 
+use crate::files;
 use crate::kit::{Firmware, Kit, Profile};
 use crate::machine::Payload;
 use crate::program::{self, Compiler, UserFile};
@@ -35,12 +36,7 @@ pub struct Options {
 
 pub fn image(options: Options) -> Result<Status> {
     let payload = payload(&options)?;
-    if let Err(error) = fs::create_dir_all(&options.out) {
-        refuse!(
-            "--out needs a folder, and {} cannot be one: {error}",
-            options.out.display()
-        );
-    }
+    files::make_output_folder(&options.out)?;
     for (firmware, is_named) in [
         (Firmware::Bios, options.bios),
         (Firmware::Uefi, options.uefi),

@@ -19,7 +19,7 @@ pub fn lint() -> Result<Status> {
     let mut metal = checkout.cross_cargo("clippy", Profile::Optimised)?;
     metal.args(
         checkout
-            .executables()
+            .executables(Profile::Optimised)
             .iter()
             .map(|name| format!("--package={name}")),
     );

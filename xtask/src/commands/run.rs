@@ -9,6 +9,7 @@ use crate::kit::Profile;
 use crate::machine::console::{self, Input, Outcome};
 use crate::machine::{Machine, Payload, words};
 use crate::program::{Compiler, Program};
+use crate::progress;
 use crate::status::Status;
 
 #[derive(Args)]
@@ -27,19 +28,24 @@ pub struct Options {
 
 pub fn run(options: Options) -> Result<Status> {
     let payload = if options.program.is_empty() {
-        opening_lessons()
+        opening_lessons(true)
     } else {
         let program = Program::resolve(&options.program, &options.compiler)?;
         program
             .replaying(options.schedule.as_deref())
             .into_payload()
     };
-    Ok(on_console(&options.machine, payload)?.status)
+    let outcome = on_console(&options.machine, payload)?;
+    if !outcome.trace.is_empty() {
+        progress::say("to see a trace, record it from here with `trace --out FILE.html PROGRAM`");
+    }
+    Ok(outcome.status)
 }
 
-pub fn opening_lessons() -> Payload {
+/// A shell follows them if the guest `may_read` our input, and that is a terminal.
+pub fn opening_lessons(may_read: bool) -> Payload {
     let mut commands = vec![words("prodcons"), words("philosophers")];
-    if console::owns_terminal() {
+    if may_read && console::owns_terminal() {
         commands.push(words("shell"));
     }
     Payload {

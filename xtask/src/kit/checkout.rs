@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
-use super::{Firmware, Kit, PROGRAMS, Profile, bootloader};
+use super::origin::Origin;
+use super::{Firmware, Kit, Profile, bootloader};
 use crate::setup::toolchain::{TARGET, Toolchain};
 use crate::{files, parallel, progress};
 
@@ -17,11 +18,7 @@ pub struct Checkout {
 
 /// The top folder of the source.
 pub fn root() -> Result<PathBuf> {
-    let xtask = Path::new(env!("CARGO_MANIFEST_DIR"));
-    Ok(xtask
-        .parent()
-        .context("xtask is outside the source")?
-        .into())
+    Origin::find().source()
 }
 
 /// Where everything that we build goes.
@@ -55,26 +52,24 @@ impl Checkout {
     }
 
     /// The packages that make a bare-metal executable.
-    pub fn executables(&self) -> Vec<&'static str> {
+    pub fn executables(&self, profile: Profile) -> Vec<&'static str> {
         let exists = |name: &&str| {
             let manifest = format!("{name}/Cargo.toml");
             self.root.join(&manifest).exists() || self.root.join("user").join(manifest).exists()
         };
-        ["kernel"]
-            .into_iter()
-            .chain(PROGRAMS)
-            .filter(exists)
-            .collect()
+        profile.executables().into_iter().filter(exists).collect()
     }
 
     pub fn build(&self, profile: Profile, firmware: Firmware) -> Result<Kit> {
-        let kit = Kit {
-            folder: self.cross_folder().join(TARGET).join(profile.name()),
-            source: self.root.clone(),
-        };
+        let kit = self.kit(profile);
         let (stages, compiled) = parallel::both(
             || bootloader::stages(&self.toolchain, firmware),
-            || self.compile(profile, &kit),
+            || match profile {
+                Profile::Optimised => self.compile(profile),
+                _ => self
+                    .compile(Profile::Optimised)
+                    .and_then(|()| self.compile(Profile::Readable)),
+            },
         );
         let stages = compiled.and(stages)?;
 
@@ -92,10 +87,11 @@ impl Checkout {
         Ok(kit)
     }
 
-    fn compile(&self, profile: Profile, kit: &Kit) -> Result<()> {
+    fn compile(&self, profile: Profile) -> Result<()> {
+        let kit = self.kit(profile);
         let mut cargo = self.cross_cargo("build", profile)?;
         cargo.args(
-            self.executables()
+            self.executables(profile)
                 .iter()
                 .map(|name| format!("--package={name}")),
         );
@@ -103,7 +99,7 @@ impl Checkout {
             progress::aloud(&mut cargo)?,
             "the kernel or its programs do not build"
         );
-        for name in self.executables() {
+        for name in self.executables(profile) {
             let full = kit.executable(name);
             files::refresh(&kit.slim_executable(name), &[&full], |draft| {
                 let mut objcopy = self.toolchain.llvm_tool("objcopy")?;
@@ -111,6 +107,14 @@ impl Checkout {
             })?;
         }
         Ok(())
+    }
+
+    fn kit(&self, profile: Profile) -> Kit {
+        Kit {
+            folder: self.cross_folder().join(TARGET),
+            profile,
+            source: self.root.clone(),
+        }
     }
 
     fn cross_folder(&self) -> PathBuf {

@@ -9,11 +9,12 @@ use abi::link::Channel;
 use anyhow::Result;
 
 use super::{Ending, Event, Payload, Session};
-use crate::cleanup::RawKeys;
+use crate::cleanup::SavedTerminal;
 use crate::progress;
 use crate::status::Status;
 
 const LONGEST_LINE: usize = 1024;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
 
 /// What the guest reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -74,15 +75,29 @@ pub struct Outcome {
 
 /// Passes input and output along until the machine ends.
 pub fn attend(session: &mut Session, input: Input, timeout: Option<Duration>) -> Result<Outcome> {
+    attend_until(session, input, timeout, || false)
+}
+
+/// The same, but it stops early, and calls that no failure, once it is told `enough`.
+pub fn attend_until(
+    session: &mut Session,
+    input: Input,
+    timeout: Option<Duration>,
+    enough: impl Fn() -> bool,
+) -> Result<Outcome> {
     let deadline = timeout.map(|timeout| Instant::now() + timeout);
     let (mut status, mut trace) = (Status::OK, Vec::new());
     let mut tail = Vec::new();
     let mut _raw_keys = None;
     let ending = loop {
-        match session.next(deadline) {
+        let next_look = Instant::now() + BETWEEN_LOOKS;
+        let until = deadline.map_or(next_look, |deadline| deadline.min(next_look));
+        match session.next(Some(until)) {
             Event::Hello if input == Input::Nothing => session.send(io::empty()),
             Event::Hello => {
-                _raw_keys = (input == Input::Keys).then(RawKeys::begin).transpose()?;
+                _raw_keys = (input == Input::Keys)
+                    .then(SavedTerminal::with_raw_keys)
+                    .transpose()?;
                 session.send(io::stdin());
             }
             Event::Output(Channel::Stdout, bytes) => {
@@ -95,6 +110,11 @@ pub fn attend(session: &mut Session, input: Input, timeout: Option<Duration>) ->
             Event::Output(_, bytes) => io::stderr().write_all(&bytes)?,
             Event::Exited(next) if status == Status::OK => status = next,
             Event::Exited(_) => {}
+            Event::Ended(Ending::TimedOut) if Some(until) != deadline => {
+                if enough() {
+                    break Ending::PoweredOff;
+                }
+            }
             Event::Ended(ending) => break ending,
         }
     };

@@ -38,11 +38,14 @@ impl Payload {
             .iter()
             .map(|(name, data)| File { name, data })
             .collect();
-        let settings = self.settings;
+        let mut settings = self.settings;
+        if self.commands.iter().any(|command| command[0] == b"tests") {
+            settings |= Settings::SELF_CHECK;
+        }
         Ok(Bundle { settings, files }.encode())
     }
 
-    pub fn mentions(&self, word: &str) -> bool {
+    fn mentions(&self, word: &str) -> bool {
         self.commands
             .iter()
             .flatten()

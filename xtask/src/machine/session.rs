@@ -52,6 +52,10 @@ impl Session {
         self.boot_deadline = None;
     }
 
+    pub fn switch_off(&self) {
+        self.qemu.kill();
+    }
+
     /// Sends all of `input` and then its end, in the background. Call it after [`Event::Hello`].
     pub fn send(&mut self, input: impl Read + Send + 'static) {
         if let Some(line) = self.qemu.stdin.take() {
@@ -59,7 +63,7 @@ impl Session {
         }
     }
 
-    /// Waits for the next event. There are none after [`Event::Ended`].
+    /// Waits for the next event. There are none after an ending other than a time-out.
     pub fn next(&mut self, deadline: Option<Instant>) -> Event {
         loop {
             if let Some(event) = self.demux.events.pop_front() {

@@ -72,11 +72,26 @@ fn check(file: &[u8]) -> Result<(), &'static str> {
     if is_whole { Ok(()) } else { Err(CUT_SHORT) }
 }
 
-/// Where the kernel loads the executable `file`, relative to the addresses in it.
-pub fn load_offset(file: &[u8]) -> u64 {
-    match FileHeader64::<LE>::parse(file) {
-        Ok(header) if header.e_type(LE) == elf::ET_DYN => abi::limits::PIE_BASE,
-        _ => 0,
+/// Where an executable ends up in memory.
+#[derive(Default)]
+pub struct Placement {
+    /// What the kernel adds to the addresses in the file.
+    pub offset: u64,
+    pub entry: u64,
+}
+
+pub fn placement(file: &[u8]) -> Placement {
+    let Ok(header) = FileHeader64::<LE>::parse(file) else {
+        return Placement::default();
+    };
+    let offset = if header.e_type(LE) == elf::ET_DYN {
+        abi::limits::PIE_BASE
+    } else {
+        0
+    };
+    Placement {
+        offset,
+        entry: header.e_entry(LE).wrapping_add(offset),
     }
 }
 

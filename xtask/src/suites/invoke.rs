@@ -13,6 +13,7 @@ use tempfile::NamedTempFile;
 
 use super::batch::{TIME_LIMIT, Transcript};
 use crate::cleanup::Supervised;
+use crate::files;
 use crate::kit::{Firmware, Profile, checkout};
 use crate::machine::Machine;
 
@@ -56,8 +57,7 @@ pub fn scratch() -> Result<PathBuf> {
 
 pub fn write(name: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Result<PathBuf> {
     let path = scratch()?.join(name);
-    fs::create_dir_all(path.parent().context("a file is in a folder")?)?;
-    fs::write(&path, contents)?;
+    files::write(&path, contents.as_ref())?;
     Ok(path)
 }
 

@@ -1,20 +1,26 @@
 //! `test`: every suite, one file each. To add one, write its `run` and list it in [`SUITES`].
 
+mod archive;
 mod batch;
+mod bochs;
 mod browser;
 mod command_line;
+mod gdb;
 mod guest;
 mod host;
 mod invoke;
 mod kernel;
 mod lessons;
 mod linux;
+mod machines;
 mod own_program;
+mod screenshot;
 mod trace;
 
 use std::time::Instant;
 
 use anyhow::Result;
+use clap::Args;
 
 use crate::status::{Status, refuse};
 
@@ -30,7 +36,19 @@ const SUITES: &[(&str, Suite)] = &[
     ("command-line", command_line::run),
     ("own-program", own_program::run),
     ("trace", trace::run),
+    ("gdb", gdb::run),
+    ("machines", machines::run),
+    ("archive", archive::run),
 ];
+
+#[derive(Args)]
+pub struct Options {
+    /// Boot the disk images on every kind of machine, and run nothing else
+    #[arg(long)]
+    machines: bool,
+    /// Part of a test's name, a suite's name, or SUITE/PART
+    filter: Option<String>,
+}
 
 /// Chooses the tests to run, and keeps the score.
 #[derive(Default)]
@@ -38,6 +56,7 @@ pub struct Runner {
     suite: &'static str,
     /// Part of the name of every test to run.
     filter: String,
+    wants_every_machine: bool,
     passed: usize,
     failed: Vec<String>,
 }
@@ -78,11 +97,17 @@ impl Runner {
     }
 }
 
-pub fn test(filter: &str) -> Result<Status> {
+pub fn test(options: Options) -> Result<Status> {
+    let mut filter = options.filter.unwrap_or_default();
+    if options.machines && !filter.starts_with("machines/") {
+        filter.insert_str(0, "machines/");
+    }
+    let filter = filter.as_str();
     let (first, rest) = filter.split_once('/').unwrap_or((filter, ""));
     let names_a_suite = SUITES.iter().any(|&(name, _)| name == first);
     let mut runner = Runner {
         filter: if names_a_suite { rest } else { filter }.into(),
+        wants_every_machine: options.machines,
         ..Runner::default()
     };
     for &(name, suite) in SUITES

@@ -1,0 +1,111 @@
+//! `gdb`: boots a machine that is held still, and attaches gdb to it.
+
+use std::ffi::OsString;
+use std::process::Stdio;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::run;
+use crate::cleanup::{self, SavedTerminal, Supervised};
+use crate::debugger::Debugger;
+use crate::kit::Profile;
+use crate::machine::console::{self, Input};
+use crate::machine::{Machine, Session};
+use crate::program::{Compiler, Program};
+use crate::progress;
+use crate::status::Status;
+
+#[derive(Args)]
+// On one CPU a thread cannot move away from the CPU that gdb is stepping.
+#[command(mut_arg("smp", |smp| smp.default_value("1")))]
+pub struct Options {
+    /// Leave when the --ex commands are done
+    #[arg(long)]
+    batch: bool,
+    /// A gdb command to run at the first stop; may be repeated
+    #[arg(long, value_name = "COMMAND", allow_hyphen_values = true)]
+    ex: Vec<OsString>,
+    /// Start no gdb, and print how to attach one from an editor or another terminal
+    #[arg(long, conflicts_with_all = ["batch", "ex"])]
+    wait: bool,
+    /// Replay the schedule that `explore` printed
+    #[arg(long, value_name = "TOKEN", requires = "program")]
+    schedule: Option<String>,
+    /// A built-in name, a .c or .rs file or a static executable, then its arguments
+    #[arg(trailing_var_arg = true)]
+    program: Vec<OsString>,
+    #[command(flatten)]
+    compiler: Compiler,
+    #[command(flatten)]
+    machine: Machine,
+}
+
+pub fn gdb(mut options: Options) -> Result<Status> {
+    let program = match options.program.as_slice() {
+        [] => None,
+        words => Some(Program::resolve(words, &options.compiler)?),
+    };
+    let gdb = (!options.wait).then(Debugger::find_gdb).transpose()?;
+    let kit = options.machine.prepare(match options.schedule {
+        // A token belongs to the very executable that was explored.
+        Some(_) => Profile::ReadableKernel,
+        None => Profile::Readable,
+    })?;
+    let debugger = Debugger::prepare(&kit, program.as_ref())?;
+    let mut payload = match program {
+        Some(program) => program
+            .replaying(options.schedule.as_deref())
+            .into_payload(),
+        None => run::opening_lessons(options.wait),
+    };
+    // Unless it is in batch mode, our input is gdb's.
+    let input = match gdb {
+        Some(_) if !options.batch => Input::Nothing,
+        _ => Input::for_payload(&payload),
+    };
+    payload.settings |= input.settings();
+    options.machine.qemu_args.splice(..0, debugger.qemu_args());
+    let mut session = options.machine.boot(&kit, &payload)?;
+    session.wait_for_boot_for_ever();
+
+    let Some(mut gdb) = gdb else {
+        progress::say(debugger.instructions());
+        return Ok(console::attend(&mut session, input, options.machine.timeout)?.status);
+    };
+    gdb.args(debugger.gdb_args());
+    for command in &options.ex {
+        gdb.arg("-ex").arg(command);
+    }
+    if options.batch {
+        gdb.arg("-batch").stdin(Stdio::null());
+    } else {
+        cleanup::leave_ctrl_c_to_child();
+    }
+    let _terminal = SavedTerminal::now();
+    accompany(
+        &Supervised::spawn(&mut gdb)?,
+        &mut session,
+        input,
+        &options.machine,
+    )
+}
+
+/// Shows the machine's output for as long as gdb lives, which may be longer than the machine.
+fn accompany(
+    gdb: &Supervised,
+    session: &mut Session,
+    input: Input,
+    machine: &Machine,
+) -> Result<Status> {
+    let gdb_has_left = || gdb.ending().is_some();
+    let status = console::attend_until(session, input, machine.timeout, gdb_has_left)?.status;
+    if status == Status::TIMED_OUT {
+        return Ok(status);
+    }
+    session.switch_off();
+    Ok(match gdb.wait().success() {
+        false if status == Status::OK => Status::BAD_INPUT,
+        _ => status,
+    })
+}

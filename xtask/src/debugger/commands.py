@@ -1,0 +1,136 @@
+"""The commands that show the kernel's threads and locks."""
+
+import gdb
+
+from rust import number, option, shared
+from scheduler import Table
+
+# What `swap_stacks` in `kernel/src/arch/context.rs` leaves on a stack, from the top down.
+SAVED = ["r15", "r14", "r13", "r12", "rbx", "rbp", "rip"]
+
+
+def command(function):
+    """Makes a gdb command of a function, which is given the table and the rest of the line."""
+
+    class Command(gdb.Command):
+        __doc__ = function.__doc__
+
+        def invoke(self, argument, from_terminal):
+            if not gdb.selected_inferior().pid:
+                raise gdb.GdbError("The machine is not running.")
+            function(Table(), argument.strip())
+
+    Command(function.__name__.replace("_", "-"), gdb.COMMAND_USER)
+
+
+def print_table(heading, rows):
+    rows = [heading] + [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip())
+
+
+def names(threads):
+    return ", ".join(map(str, threads))
+
+
+@command
+def threads_list(table, _):
+    """List every thread of the kernel: state, own and inherited priority, what it waits for."""
+
+    def row(thread):
+        state = f"running on CPU {thread.cpu}" if thread.state == "running" else thread.state
+        priority = f"{thread.own_priority}"
+        if thread.priority != thread.own_priority:
+            priority += f" raised to {thread.priority}"
+        waits_for = table.queues.get(thread.queue, "")
+        return thread.id, thread.pid, thread.tid, thread.name, state, priority, waits_for
+
+    threads = sorted(table.threads.values(), key=lambda thread: (thread.pid, thread.tid))
+    print_table(["ID", "PID", "TID", "NAME", "STATE", "PRIORITY", "WAITS FOR"], map(row, threads))
+
+
+@command
+def locks(table, argument):
+    """List the programs' locks: owner, waiters and counts. `locks all` adds the kernel's."""
+
+    def row(queue):
+        owner, waiters = table.owner(queue) or "", names(table.waiters(queue))
+        return queue.pid, queue, queue.protocol, queue.acquisitions, queue.sleeps, owner, waiters
+
+    queues = [queue for queue in table.queues.values() if queue.pid or argument == "all"]
+    heading = ["PID", "LOCK", "PROTOCOL", "TAKEN", "SLEEPS", "OWNER", "WAITERS"]
+    print_table(heading, map(row, queues))
+
+
+@command
+def runqueues(table, _):
+    """Show what each CPU runs, and the ready list that they all choose from."""
+    for cpu, thread in enumerate(table.running()):
+        print(f"CPU {cpu}: " + (f"{thread} at priority {thread.priority}" if thread else "idle"))
+    ready = (f"{thread} at priority {thread.priority}" for thread in table.ready())
+    print(f"ready: {names(ready) or 'nobody'}")
+
+
+@command
+def waits(table, _):
+    """Show the wait-for graph of the programs' threads, and any cycle in it."""
+    blocker = {}
+    for thread in table.threads.values():
+        queue = table.queues.get(thread.queue)
+        if queue and (queue.pid or table.owner(queue)):
+            blocker[thread] = table.owner(queue)
+            print(f"{thread} -> {queue}" + (f" -> {blocker[thread]}" if blocker[thread] else ""))
+    if not blocker:
+        print("No thread of a program waits for another.")
+    while blocker:
+        path, thread = [], next(iter(blocker))
+        while thread in blocker:
+            path.append(thread)
+            thread = blocker.pop(thread)
+        if thread in path:
+            print("cycle: " + " -> ".join(map(str, path[path.index(thread) :] + [thread])))
+
+
+@command
+def thread_bt(table, argument):
+    """Print the stack of any thread, running or not: thread-bt ID, NAME or all."""
+    threads = table.threads.values()
+    chosen = [thread for thread in threads if argument in (str(thread.id), thread.name, "all")]
+    if not chosen:
+        raise gdb.GdbError("Usage: thread-bt ID, NAME or all. `threads-list` shows them.")
+    for thread in chosen:
+        print(f"{thread}, {thread.state}:")
+        if thread.state == "running":
+            gdb.execute(f"thread apply {thread.cpu + 1} -q backtrace")
+        else:
+            backtrace_with(saved_registers(thread))
+
+
+def saved_registers(thread):
+    data = thread.value["data"]
+    stack = number(data["context"])
+    words = memoryview(bytes(gdb.selected_inferior().read_memory(stack, 8 * len(SAVED)))).cast("Q")
+    registers = dict(zip(SAVED, words), rsp=stack + words.nbytes)
+    space = option(data["space"])
+    if space is not None:
+        registers["cr3"] = number(shared(space)["root"])
+    return registers
+
+
+def backtrace_with(registers):
+    """gdb unwinds only a CPU, so one of them is lent `registers` while the machine stands still."""
+    level = gdb.selected_frame().level()
+    real = {name: int(gdb.newest_frame().read_register(name)) for name in registers}
+    try:
+        load(registers)
+        gdb.execute("backtrace")
+    finally:
+        load(real)
+        gdb.execute(f"select-frame level {level}")
+
+
+def load(registers):
+    for name, value in registers.items():
+        gdb.newest_frame().select()
+        gdb.execute(f"with language c -- set var ${name} = {value % 2**64:#x}")

@@ -1,0 +1,108 @@
+//! What gdb needs to know the kernel: a socket, the symbols, and our scripts.
+//!
+//! They all go in one private folder. The scripts name the files there by fixed names, so no
+//! path of the user's is ever part of a gdb command.
+
+use std::ffi::OsString;
+use std::os::unix::fs::symlink;
+use std::path::{self, PathBuf};
+use std::process::Command;
+
+use abi::bundle::INIT;
+use anyhow::Result;
+use serde_json::json;
+
+use crate::cleanup::PrivateFolder;
+use crate::files;
+use crate::kit::Kit;
+use crate::machine::qemu_path;
+use crate::program::{Program, elf};
+use crate::setup::debian::Need;
+
+const GDB: Need = Need {
+    title: "gdb",
+    folder: "gdb",
+    packages: &["gdb"],
+    elsewhere: "  Fedora: sudo dnf install gdb\n  Arch: sudo pacman -S gdb",
+};
+
+const SCRIPTS: [(&str, &str); 5] = [
+    ("attach.py", include_str!("attach.py")),
+    ("commands.py", include_str!("commands.py")),
+    ("printers.py", include_str!("printers.py")),
+    ("rust.py", include_str!("rust.py")),
+    ("scheduler.py", include_str!("scheduler.py")),
+];
+
+pub struct Debugger(PrivateFolder);
+
+impl Debugger {
+    pub fn find_gdb() -> Result<Command> {
+        match files::on_path("gdb-multiarch") {
+            Some(path) => Ok(Command::new(path)),
+            None => GDB.install("gdb").map(Command::new),
+        }
+    }
+
+    pub fn prepare(kit: &Kit, program: Option<&Program>) -> Result<Self> {
+        let folder = PrivateFolder::new("proberen-gdb-")?;
+        for (name, text) in SCRIPTS {
+            files::write(&folder.join(name), text.as_bytes())?;
+        }
+        let (executable, lesson) = match program {
+            Some(program) => executable_of(program, kit)?,
+            None => (kit.executable("lessons"), None),
+        };
+        let placement = elf::placement(&files::read(&executable)?);
+        let facts = json!({
+            "offset": placement.offset,
+            "entry": placement.entry,
+            "has_program": program.is_some(),
+            "lesson": lesson,
+        });
+        files::write(&folder.join("facts.json"), facts.to_string().as_bytes())?;
+        symlink(executable, folder.join("program"))?;
+        symlink(kit.executable("kernel"), folder.join("kernel"))?;
+        symlink(&kit.source, folder.join("source"))?;
+        Ok(Self(folder))
+    }
+
+    /// They hold the machine still until a debugger lets it go.
+    pub fn qemu_args(&self) -> [OsString; 5] {
+        let socket = qemu_path(&self.0.join("socket"));
+        let device = format!("socket,id=gdb,path={socket},server=on,wait=off");
+        ["-S", "-chardev", &device, "-gdb", "chardev:gdb"].map(OsString::from)
+    }
+
+    pub fn gdb_args(&self) -> [OsString; 3] {
+        [
+            "-quiet".into(),
+            "-x".into(),
+            self.0.join("attach.py").into(),
+        ]
+    }
+
+    pub fn instructions(&self) -> String {
+        let path = |name| self.0.join(name).display().to_string();
+        let (script, socket, kernel) = (path("attach.py"), path("socket"), path("kernel"));
+        format!(
+            "the machine waits for a debugger. Ctrl-C ends it.\n\
+             From a terminal:  gdb -x {script}\n\
+             From an editor:   have its gdb run `source {script}`\n\
+             Without scripts:  `target remote {socket}`, with symbols from {kernel}"
+        )
+    }
+}
+
+/// Also the lesson's name, if it is one.
+fn executable_of(program: &Program, kit: &Kit) -> Result<(PathBuf, Option<&'static str>)> {
+    if let Some(file) = &program.file {
+        return Ok((path::absolute(&file.path)?, None));
+    }
+    let name = String::from_utf8_lossy(&program.command[0]);
+    Ok(match catalog::lesson(&name) {
+        Some(lesson) => (kit.executable("lessons"), Some(lesson.name)),
+        None if name == "tests" => (kit.executable(&name), None),
+        None => (kit.executable(INIT), None),
+    })
+}

@@ -1,0 +1,4 @@
+use super::Runner;
+pub fn run(_: &mut Runner) -> anyhow::Result<()> {
+    Ok(())
+}
