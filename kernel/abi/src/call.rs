@@ -116,5 +116,9 @@ crate::numbered! {
         PowerOff = 1123,
         Reboot = 1124,
         KernelTest = 1130,
+
+        TraceStart = 1300,
+        TraceStop = 1301,
+        TraceMark = 1302,
     }
 }

@@ -9,6 +9,8 @@ use alloc::vec::Vec;
 
 /// Ends in the format's version.
 pub const MAGIC: &[u8; 8] = b"PRBTRC01";
+/// What the buffers of all CPUs hold together.
+pub const MAX_BYTES: usize = 8 << 20;
 /// Longer text is cut, so that no record is longer than [`MAX_RECORD_BYTES`].
 pub const MAX_TEXT_BYTES: usize = 200;
 pub const MAX_RECORD_BYTES: usize = MAX_TEXT_BYTES + 64;
@@ -24,6 +26,8 @@ pub const FIRST_THREAD: Thread = 2;
 /// A wait queue, as in [`LockRecord::id`](crate::records::LockRecord::id).
 pub type Lock = u64;
 pub const NO_LOCK: Lock = 0;
+/// The name of a futex at which one thread joins another.
+pub const JOIN: &str = "a thread to end";
 
 numbered! {
     /// Why a wait ended.
@@ -83,6 +87,8 @@ events! {
     10 Described { lock: Lock, pid: u64, kind: u64, address: u64, name: &'a str },
     /// The end of the recording. `dropped` events came after a buffer was full.
     11 Stopped { cpus: u64, dropped: u64 },
+    /// Whoever joins `thread` waits at the futex `address`.
+    12 Joinable { thread: Thread, address: u64 },
 
     /// A note: what was run, and how it ended. `cause` is a [`crate::records::ExitCause`].
     32 Ran { command: &'a str, status: u64, cause: u64 },
@@ -138,15 +144,28 @@ impl Section {
 
 /// Adds the records of a [`Section`] to a trace.
 pub fn append(trace: &mut Vec<u8>, cpu: Option<Cpu>, records: &[u8]) {
-    cpu.map_or(0, |cpu| u64::from(cpu.0) + 1).put(trace);
-    (records.len() as u64).put(trace);
+    trace.extend(section_header(cpu, records));
     trace.extend_from_slice(records);
+}
+
+pub fn section_header(cpu: Option<Cpu>, records: &[u8]) -> Vec<u8> {
+    let mut header = Vec::new();
+    cpu.map_or(0, |cpu| u64::from(cpu.0) + 1).put(&mut header);
+    (records.len() as u64).put(&mut header);
+    header
 }
 
 /// The notes, then all other records in order. `None` unless it is a whole trace of this version.
 pub fn parse(trace: &[u8]) -> Option<Vec<Record<'_>>> {
-    let mut rest = trace.strip_prefix(MAGIC)?;
     let mut records = Vec::new();
+    visit(trace, |record| records.push(record))?;
+    records.sort_by_key(|record| (record.cpu.is_some(), record.order));
+    Some(records)
+}
+
+/// Like [`parse`], but section by section, and keeping nothing.
+pub fn visit<'a>(trace: &'a [u8], mut visitor: impl FnMut(Record<'a>)) -> Option<()> {
+    let mut rest = trace.strip_prefix(MAGIC)?;
     while !rest.is_empty() {
         let cpu = u8::try_from(u64::take(&mut rest)?)
             .ok()?
@@ -158,7 +177,7 @@ pub fn parse(trace: &[u8]) -> Option<Vec<Record<'_>>> {
             order = order.checked_add(u64::take(&mut section)?)?;
             nanos = nanos.checked_add(u64::take(&mut section)?)?;
             let event = Event::take(&mut section)?;
-            records.push(Record {
+            visitor(Record {
                 cpu,
                 order,
                 time: Instant(nanos),
@@ -166,8 +185,7 @@ pub fn parse(trace: &[u8]) -> Option<Vec<Record<'_>>> {
             });
         }
     }
-    records.sort_by_key(|record| (record.cpu.is_some(), record.order));
-    Some(records)
+    Some(())
 }
 
 trait Field<'a>: Sized {

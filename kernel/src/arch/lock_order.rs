@@ -23,6 +23,7 @@ pub enum Rank {
     AddressSpace,
     Device,
     Scheduler,
+    Trace,
     KernelStacks,
     KernelSpace,
     Frames,

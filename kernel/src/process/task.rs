@@ -90,6 +90,7 @@ impl Task {
     }
 
     fn live(mut self, birth: &Birth) {
+        sched::trace::joined_at(birth.exit_futex.address());
         sched::in_address_space(&self.process.space.clone(), || {
             birth.fpu.load();
             cpu::set_thread_pointer(birth.thread_pointer);

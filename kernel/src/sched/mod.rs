@@ -12,6 +12,7 @@ pub mod records;
 mod switch;
 mod thread;
 pub mod time;
+pub mod trace;
 
 pub use queue::WaitQueue;
 pub use queues::{Cancel, Group, Parameters, QueueId, ThreadId, Wait, Waker};
@@ -31,6 +32,11 @@ pub struct Kernel;
 impl queues::Payload for Kernel {
     type Thread = thread::Thread;
     type Queue = queue::Label;
+
+    #[inline]
+    fn observe(table: &Table, event: queues::Event) {
+        trace::observe(table, event);
+    }
 }
 
 pub type Table = queues::Table<Kernel>;

@@ -108,6 +108,7 @@ impl Locked {
 
     /// Readies the CPU for `new`, or for idling, and returns the context to resume.
     fn prepare(&mut self, cpu: Cpu, new: Option<ThreadId>) -> Context {
+        self.trace_switch(new);
         let off = self.interrupts_off();
         cpu::set_thread(off, new.map_or(u16::MAX, |new| new.0));
         match new.and_then(|new| self.thread(new).data.space.as_ref()) {
@@ -155,6 +156,7 @@ fn exit() -> ! {
     let (cpu, now) = (cpu::id(), clock::now());
     table.charge(cpu, now, Place::Back);
     let departed = table.remove_thread(current());
+    table.trace_exit();
     table.scheduler().cpus[cpu.index()].departed = Some(departed);
     let new = table.choose_next(cpu, now, Place::Back);
     let to = table.prepare(cpu, new);

@@ -6,7 +6,7 @@
 
 use super::Primitive;
 use super::turnstile::Turnstile;
-use crate::sched::{self, WaitQueue, current, time};
+use crate::sched::{self, WaitQueue, current, time, trace};
 use abi::options::Protocol;
 use abi::records::LockKind;
 use abi::{Deadline, Error, Result};
@@ -55,10 +55,14 @@ impl Mutex {
             let owner_is_running = table.thread(owner).state() == State::Running;
             drop(table);
 
+            if owner_is_running && spin_until.is_none() {
+                trace::spinning(Some(id));
+            }
             let now = time::now();
             let spin_until =
                 *spin_until.get_or_insert(deadline.min(Deadline::At(now + SPIN_LIMIT)));
             if !owner_is_running || Deadline::At(now) >= spin_until {
+                trace::spinning(None);
                 return self.turnstile.acquire(deadline);
             }
             self.spin_briefly(unlocks);

@@ -17,6 +17,7 @@ mod scheduling;
 mod signals;
 mod system;
 mod threads;
+mod trace;
 
 use crate::arch::Registers;
 use crate::process::Task;
@@ -156,5 +157,9 @@ fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u6
         Call::PowerOff => request.to(system::power_off),
         Call::Reboot => request.to(system::reboot),
         Call::KernelTest => request.to(system::kernel_test),
+
+        Call::TraceStart => request.to(trace::start),
+        Call::TraceStop => request.to(trace::stop),
+        Call::TraceMark => request.to(trace::mark),
     }
 }

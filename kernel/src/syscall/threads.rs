@@ -80,6 +80,7 @@ pub fn name(task: &mut Task, request: i32, text: UserPtr<u8>) -> Result {
         PR_SET_NAME => {
             let name = Name::new(arguments::c_string(task, text, NAME_BYTES)?);
             sched::lock().thread_data(task.member.id).identity.name = name;
+            sched::trace::renamed();
             Ok(())
         }
         PR_GET_NAME => {

@@ -32,6 +32,7 @@ pub mod sync;
 pub mod system;
 pub mod thread;
 pub mod time;
+pub mod trace;
 
 pub use abi::{self, Cpu, CpuSet, Deadline, Error, Pid, Priority, Result, Tid};
 pub use process::ExitCode;

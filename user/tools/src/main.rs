@@ -12,6 +12,7 @@ mod report;
 mod shell;
 mod small;
 mod tour;
+mod trace;
 
 use runtime::{ExitCode, env, eprintln};
 
@@ -25,6 +26,7 @@ fn main() -> ExitCode {
     let tool: Tool = match words[0] {
         b"init" => init::run,
         b"shell" => shell::run,
+        b"trace" => trace::run,
         b"tour" => tour::run,
         name => match quick_tool(name) {
             Some(tool) => tool,

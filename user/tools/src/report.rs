@@ -17,16 +17,20 @@ impl Memory for ChildMemory<'_> {
 }
 
 pub fn print(job: &Job, exit: ExitRecord) {
-    if exit.cause() == ExitCause::Exited {
-        return;
+    if exit.cause() != ExitCause::Exited {
+        let report = examine(job, exit, |remains| remains.report());
+        let _nowhere_to_complain = Stream::Output.write(report.as_bytes());
     }
-    let remains = Remains {
+}
+
+/// Lets `look` at what is left of a job that has ended.
+pub fn examine<R>(job: &Job, exit: ExitRecord, look: impl FnOnce(&Remains) -> R) -> R {
+    look(&Remains {
         name: &job.name,
         program: &Program::new(job.file.data, exit.load_bias),
         memory: &ChildMemory(&job.child),
         exit,
         threads: &system::threads(exit.pid).unwrap_or_default(),
         locks: &system::locks(exit.pid).unwrap_or_default(),
-    };
-    let _nowhere_to_complain = Stream::Output.write(remains.report().as_bytes());
+    })
 }

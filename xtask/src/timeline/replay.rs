@@ -117,6 +117,14 @@ impl<'a> Replay<'a> {
             } => {
                 self.describe(lock, (pid, address), kind, name);
             }
+            Event::Joinable { thread, address } => {
+                let pid = self.identities[self.thread(thread)?].pid;
+                self.variables.insert((pid, address), trace::JOIN);
+            }
+            // To get a process out, the kernel puts its threads above every program.
+            Event::Priority { priority, .. } if priority == abi::Priority::SYSTEM.0.into() => {
+                self.timeline.deadlock = self.ended_in_deadlock.then_some(now);
+            }
             Event::Switched { thread } => return self.switch(cpu, thread),
             Event::Exited { thread } => {
                 let id = self.running(cpu, thread)?;

@@ -38,20 +38,59 @@ struct Scene<'a, 'elf> {
     threads: BTreeMap<Tid, (&'a ThreadRecord, Backtrace)>,
 }
 
-pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
-    let threads = remains.threads.iter().map(|thread| {
-        (
-            thread.tid,
+/// A futex at which some thread waited when its process ended.
+pub struct AwaitedFutex {
+    pub address: u64,
+    pub name: String,
+    pub owner: Option<Tid>,
+}
+
+impl Remains<'_, '_> {
+    pub fn awaited_futexes(&self) -> Vec<AwaitedFutex> {
+        let scene = Scene::new(self);
+        let describe = |lock: &LockRecord| {
+            let mut threads = scene.threads.values();
+            let (thread, backtrace) = threads.find(|(thread, _)| thread.waits_for == lock.id)?;
+            let (name, owner) = match scene.awaited(thread, backtrace)? {
+                Awaited::Lock { name, owners } => (name, owners.first().copied()),
+                Awaited::EndOf(_) => (abi::trace::JOIN.into(), None),
+            };
+            Some(AwaitedFutex {
+                address: lock.address,
+                name,
+                owner,
+            })
+        };
+        let is_futex =
+            |lock: &&LockRecord| matches!(lock.kind(), LockKind::Futex | LockKind::InheritingFutex);
+        self.locks
+            .iter()
+            .filter(is_futex)
+            .filter_map(describe)
+            .collect()
+    }
+}
+
+impl<'a, 'elf> Scene<'a, 'elf> {
+    fn new(remains: &'a Remains<'a, 'elf>) -> Self {
+        let threads = remains.threads.iter().map(|thread| {
             (
-                thread,
-                remains.program.backtrace(&thread.registers, remains.memory),
-            ),
-        )
-    });
-    let scene = Scene {
-        remains,
-        threads: threads.collect(),
-    };
+                thread.tid,
+                (
+                    thread,
+                    remains.program.backtrace(&thread.registers, remains.memory),
+                ),
+            )
+        });
+        Self {
+            remains,
+            threads: threads.collect(),
+        }
+    }
+}
+
+pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
+    let scene = Scene::new(remains);
     let mut queues = BTreeMap::new();
     let mut waits = BTreeMap::new();
     for (&tid, (thread, backtrace)) in &scene.threads {
