@@ -122,7 +122,7 @@ impl<'a> Replay<'a> {
                 self.variables.insert((pid, address), trace::JOIN);
             }
             // To get a process out, the kernel puts its threads above every program.
-            Event::Priority { priority, .. } if priority == abi::Priority::SYSTEM.0.into() => {
+            Event::Priority { priority, .. } if priority == u64::from(abi::Priority::SYSTEM.0) => {
                 self.timeline.deadlock = self.ended_in_deadlock.then_some(now);
             }
             Event::Switched { thread } => return self.switch(cpu, thread),
