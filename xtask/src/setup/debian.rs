@@ -34,7 +34,9 @@ impl Root {
     /// A command for `program`, which finds its libraries and fellow programs in here first.
     pub fn command(&self, program: &str) -> Command {
         let triple = format!("{}-linux-gnu", env::consts::ARCH);
-        let libraries = ["usr/lib", "lib"].map(|folder| self.join(folder).join(&triple));
+        let [usual, older] = ["usr/lib", "lib"].map(|folder| self.join(folder).join(&triple));
+        // PulseAudio's library knows its other half only by a full path.
+        let libraries = [usual.join("pulseaudio"), usual, older];
         let mut command = Command::new(self.join(program));
         command.env(
             "LD_LIBRARY_PATH",

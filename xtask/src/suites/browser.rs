@@ -1,5 +1,6 @@
 //! Drives headless Chromium through its DevTools protocol, over a pair of pipes.
 
+use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -29,7 +30,7 @@ pub struct Browser {
     calls: u64,
     /// Exceptions, and whatever else the page put on its console.
     pub complaints: Vec<String>,
-    _profile: TempDir,
+    profile: TempDir,
 }
 
 fn chromium() -> Result<Command> {
@@ -47,7 +48,7 @@ fn chromium() -> Result<Command> {
     shell
         .args([
             "-c",
-            r#"exec "$0" "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1"#,
+            r#"exec "$0" "$@" 3<&0 4>&1 </dev/null >&2"#,
         ])
         .arg(chromium.get_program());
     shell.envs(
@@ -74,6 +75,7 @@ impl Browser {
             "--host-resolver-rules=MAP * ~NOTFOUND",
         ]);
         chromium.arg(format!("--user-data-dir={}", profile.path().display()));
+        chromium.stderr(File::create(profile.path().join("messages"))?);
         let mut process = Supervised::spawn(chromium.stdin(Stdio::piped()).stdout(Stdio::piped()))?;
         let output = BufReader::new(process.stdout.take().context("Chromium has no output")?);
         let (sender, messages) = mpsc::channel();
@@ -91,7 +93,7 @@ impl Browser {
             session,
             calls: 0,
             complaints,
-            _profile: profile,
+            profile,
         };
         let target = browser.call("Target.createTarget", json!({"url": "about:blank"}))?;
         let attach = json!({"targetId": target["targetId"], "flatten": true});
@@ -150,8 +152,10 @@ impl Browser {
         )?;
         loop {
             let message = self.messages.recv_timeout(TIME_LIMIT);
-            let mut message =
-                message.with_context(|| format!("Chromium did not answer {method}"))?;
+            let mut message = message.with_context(|| {
+    let said = fs::read_to_string(self.profile.path().join("messages"));
+    format!("Chromium did not answer {method}\n{}", said.unwrap_or_default())
+})?;
             if message["id"] == self.calls {
                 ensure!(message["error"].is_null(), "{method}: {}", message["error"]);
                 return Ok(message["result"].take());

@@ -217,24 +217,20 @@ impl Timeline {
         }
     }
 
-    /// A thread of middling priority that ran for much of `wait` while `holder` could not.
+    /// The thread of middling priority that ran longest during `wait` while `holder` could not.
     fn intruder(&self, wait: &Wait, holder: ThreadId) -> Option<ThreadId> {
-        let is_long = |time: Time| time > length(&wait.span) / 4;
-        let time_in = |thread: ThreadId, counts: fn(&State) -> bool| {
-            self.threads[thread]
-                .states
-                .time_where(wait.span.clone(), counts)
-        };
         let middling =
             self.own_priority(holder, wait).saturating_add(1)..self.own_priority(wait.thread, wait);
-        let intrudes = |&thread: &ThreadId| {
-            middling.contains(&self.own_priority(thread, wait))
-                && is_long(time_in(thread, |state| state.cpu().is_some()))
+        let intrusion = |thread: ThreadId| -> Time {
+            let states = self.threads[holder].states.spans(wait.span.clone());
+            let kept_off = states.filter(|&(_, &state)| state == State::Ready);
+            let on_a_cpu = |state: &State| state.cpu().is_some();
+            kept_off.map(|(span, _)| self.threads[thread].states.time_where(span, on_a_cpu)).sum()
         };
-        let was_kept_off = is_long(time_in(holder, |&state| state == State::Ready));
         (0..self.threads.len())
-            .find(intrudes)
-            .filter(|_| was_kept_off)
+            .filter(|&thread| middling.contains(&self.own_priority(thread, wait)))
+            .max_by_key(|&thread| intrusion(thread))
+            .filter(|&thread| intrusion(thread) > 0)
     }
 
     /// From when the holder took the lock until a little after the waiter got it.
