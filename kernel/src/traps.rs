@@ -5,6 +5,7 @@ use crate::arch::registers::{Trap, vector};
 use crate::arch::{InterruptsOff, Registers, apic, cpu, interrupts, tlb};
 use crate::backtrace::Place;
 use crate::devices::{input, serial};
+use crate::process::control::Control;
 use crate::process::{self, Task};
 use crate::{panic, sched, syscall};
 use x86_64::registers::control::Cr2;
@@ -15,6 +16,9 @@ pub use crate::sched::reschedule;
 impl Handler for Task {
     #[inline]
     fn handle(&mut self, registers: &mut Registers) {
+        if let Some(control) = &self.process.control {
+            return under_control(&control.clone(), self, registers);
+        }
         match registers.trap() {
             Trap::SystemCall => interrupts::allowed_during(|| syscall::handle(self, registers)),
             Trap::Exception(number) => {
@@ -38,6 +42,29 @@ impl Handler for Task {
         } else {
             Next::Resume
         }
+    }
+}
+
+/// The same traps, for a process whose schedule `explore` or `replay` chooses.
+#[inline(never)]
+fn under_control(control: &Control, task: &mut Task, registers: &mut Registers) {
+    match registers.trap() {
+        Trap::SystemCall => {
+            interrupts::allowed_during(|| syscall::control::handle(control, task, registers))
+        }
+        Trap::Exception(number) => {
+            let address = Cr2::read_raw();
+            if !control.claim_exception(task, number, address, registers) {
+                interrupts::allowed_during(|| task.handle_exception(number, address, registers));
+            }
+        }
+        Trap::Interrupt(number) => {
+            interrupt(number);
+            if number == vector::TIMER {
+                control.tick(task, registers);
+            }
+        }
+        Trap::Start => {}
     }
 }
 

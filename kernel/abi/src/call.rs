@@ -117,6 +117,8 @@ crate::numbered! {
         Reboot = 1124,
         KernelTest = 1130,
 
+        ControlRun = 1200,
+
         TraceStart = 1300,
         TraceStop = 1301,
         TraceMark = 1302,

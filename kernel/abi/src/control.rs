@@ -4,7 +4,8 @@
 //! thread could reach, or one system call, and then whatever the thread does by itself up to the
 //! next. A plan decides who takes each step, so the same plan always gives the same run.
 
-use crate::{Tid, numbered, record};
+use crate::records::Name;
+use crate::{Call, Tid, numbered, record};
 use alloc::vec::Vec;
 
 /// The longest run, and its log.
@@ -12,7 +13,7 @@ pub const MAX_STEPS: u32 = 200_000;
 pub const MAX_LOG_ENTRIES: usize = 1 << 18;
 /// Threads that one run may start, whether or not they live at once.
 pub const MAX_THREADS: usize = 4096;
-pub const MAX_PLAN_WORDS: usize = 1 << 16;
+pub const MAX_PLAN_WORDS: usize = 1 << 17;
 pub const MAX_INPUT_BYTES: usize = 1 << 20;
 /// Output beyond this is dropped from the front.
 pub const MAX_OUTPUT_BYTES: usize = 1 << 16;
@@ -262,6 +263,13 @@ impl Entry {
         self.flags & flags.bits() != 0
     }
 
+    /// Whether it is a call on the primitive whose handle is `address`. Each kind of primitive has
+    /// ten call numbers, of which the first makes one.
+    pub fn takes_handle(&self) -> bool {
+        let primitives = Call::SemaphoreCreate as u16..Call::LockOrderWatch as u16;
+        primitives.contains(&self.call) && !self.call.is_multiple_of(10)
+    }
+
     pub fn set(&mut self, flags: Flags) {
         self.flags |= flags.bits();
     }
@@ -279,6 +287,52 @@ numbered! {
         TimeLimit = 3,
         /// It read past the end of the input that it was given, and there may be more.
         NeedsInput = 4,
+        /// It asked for another process or for kernel threads, which a plan has no say over.
+        OutOfReach = 5,
+    }
+}
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct RunFlags: u64 {
+        /// Reading past the input finds its end, in place of [`Ending::NeedsInput`].
+        const INPUT_IS_WHOLE = 1 << 0;
+        /// Output goes to the console as well.
+        const ALOUD = 1 << 1;
+    }
+}
+
+record! {
+    /// Part of the caller's memory.
+    pub struct Buffer {
+        pub start: u64,
+        pub bytes: u64,
+    }
+}
+
+record! {
+    /// What [`crate::Call::ControlRun`] is to do, and where its results go.
+    pub struct RunRequest {
+        /// From [`Plan::encode`].
+        pub plan: Buffer,
+        pub input: Buffer,
+        pub log: Buffer,
+        /// A ring: byte `n` of the output goes to `n % bytes`.
+        pub output: Buffer,
+        pub snapshots: Buffer,
+        /// In real time, as [`crate::Deadline::number`].
+        pub deadline: u64,
+        pub flags: u64,
+    }
+}
+
+record! {
+    pub struct RunResult {
+        pub ending: u64,
+        pub log_entries: u64,
+        /// All that the process wrote, which may be more than the ring holds.
+        pub output_bytes: u64,
+        pub snapshot_bytes: u64,
     }
 }
 
@@ -288,6 +342,8 @@ record! {
         pub registers: [u64; 17],
         pub stack_start: u64,
         pub stack_bytes: u64,
+        /// If the step is a call on one of the kernel's primitives, what the program named it.
+        pub primitive: Name,
     }
 }
 

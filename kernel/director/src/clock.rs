@@ -9,7 +9,9 @@ use abi::control::{Entry, Kind};
 use abi::{Deadline, Instant};
 use core::time::Duration;
 
-pub const START: Instant = Instant(1_000_000_000);
+/// Later than any machine stays up. So the kernel's timers never end a controlled thread's wait,
+/// and nothing else in the kernel needs to know that its deadline is virtual.
+pub const START: Instant = Instant(1_700_000_000 * 1_000_000_000);
 const SHORT_SLEEP: Duration = Duration::from_secs(5);
 /// A little under a second, since a deadline is worked out a moment before the wait begins.
 const SHORT_TIME_OUT: Duration = Duration::from_millis(900);

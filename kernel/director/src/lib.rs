@@ -24,13 +24,23 @@ pub mod instruction;
 mod spin;
 mod stack;
 
-pub use clock::Patience;
+pub use clock::{Patience, START};
 pub use stack::Stack;
 
 use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan};
 use abi::{Call, Instant, Tid};
 use alloc::vec::Vec;
 use hashbrown::HashMap;
+
+/// One step can wake every thread.
+const NOTES_ON_ONE_STEP: usize = 2 * MAX_THREADS;
+/// Pairs of a thread and an instruction at which it has taken a step.
+const MAX_VISITS: usize = 100_000;
+
+/// The most entries that the log of a run can have.
+pub fn log_room(plan: &Plan) -> usize {
+    (3 * plan.watch.step_limit as usize + NOTES_ON_ONE_STEP).min(MAX_LOG_ENTRIES)
+}
 
 /// What the kernel is to do now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,8 +111,8 @@ pub struct Director {
 }
 
 impl Director {
-    /// Thread 1 is taking its first step.
-    pub fn new(mut plan: Plan, stack: Stack) -> Self {
+    /// Thread 1 is taking its first step. `log` is empty, and never outgrows [`log_room`].
+    pub fn new(mut plan: Plan, stack: Stack, log: Vec<Entry>) -> Self {
         plan.switches.sort_unstable();
         plan.watch.shared_stacks.sort_unstable();
         let mut director = Self {
@@ -113,7 +123,7 @@ impl Director {
             unsettled: false,
             turn_began: 0,
             steps: 0,
-            log: Vec::with_capacity(1024),
+            log,
             step_entry: 0,
             now: clock::START,
             visits: HashMap::with_capacity(400),
@@ -137,6 +147,10 @@ impl Director {
     /// The step that is being taken.
     pub fn step(&self) -> &Entry {
         &self.log[self.step_entry]
+    }
+
+    pub fn takes_snapshots(&self) -> bool {
+        !self.plan.snapshots.is_empty()
     }
 
     pub fn wants_snapshot(&self) -> bool {
@@ -186,7 +200,8 @@ impl Director {
         visits.novel += u32::from(is_novel);
         step.visit = visits.all;
         let rounds = visits.novel.max(self.threads[me].circling.idle_rounds());
-        if step.kind() == Kind::Access && rounds > self.plan.watch.rounds {
+        let may_skip = self.threads[me].circling.may_skip();
+        if step.kind() == Kind::Access && rounds > self.plan.watch.rounds && may_skip {
             step.set(Flags::SKIPS);
             self.before_skipping();
         }
@@ -268,8 +283,10 @@ impl Director {
         self.step_entry = self.log.len();
         self.log.push(step);
         self.mark_if_alone();
-        if step.kind() == Kind::Call && step.call == Call::SchedYield as u16 {
-            self.give_way();
+        match Call::from_number(step.call.into()).filter(|_| step.kind() == Kind::Call) {
+            Some(Call::SchedYield) => self.give_way(),
+            Some(Call::Kill | Call::Tkill | Call::Tgkill) => self.rouse_spinners(),
+            _ => {}
         }
     }
 
@@ -280,10 +297,10 @@ impl Director {
     }
 
     fn is_at_limit(&self) -> bool {
-        // One step can add a note for every thread.
         self.steps >= self.plan.watch.step_limit
-            || self.log.len() + 2 * MAX_THREADS > MAX_LOG_ENTRIES
+            || self.log.len() + NOTES_ON_ONE_STEP > log_room(&self.plan)
             || self.threads.len() >= MAX_THREADS
+            || self.visits.len() >= MAX_VISITS
     }
 
     /// Every change of status goes through here, so that the log shows who could have run.

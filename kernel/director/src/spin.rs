@@ -15,6 +15,8 @@ use alloc::vec::Vec;
 const SLOTS: usize = 512;
 /// A thread gives way after about this many steps that have brought nothing new.
 const IDLE_STEPS: u32 = 24;
+/// Enough steps to notice a circle in.
+const STEPS_FOR_A_CLOSE_LOOK: u32 = 100;
 
 #[derive(Clone, Copy, Default)]
 struct Sighting {
@@ -65,6 +67,8 @@ pub struct Circling {
     idle_steps: u32,
     gave_way: u32,
     has_skipped: bool,
+    /// Steps for which it is watched, however many rounds its loop has had.
+    closely_watched: u32,
     /// The words that its circle touches.
     words: Vec<u64>,
     set_aside_at: usize,
@@ -88,6 +92,12 @@ impl Circling {
 
     pub fn idle_rounds(&self) -> u32 {
         self.idle_steps / 4
+    }
+
+    /// Asked once for each step.
+    pub fn may_skip(&mut self) -> bool {
+        self.closely_watched = self.closely_watched.saturating_sub(1);
+        self.closely_watched == 0
     }
 
     /// Counts the times since it last did something new.
@@ -213,9 +223,26 @@ impl Director {
 
     /// The current thread has been in exactly this state before, with no step in between.
     pub fn is_stuck(&mut self) -> Next {
+        self.threads[self.current].pending = Entry::new(Kind::Start, self.current());
         self.threads[self.current].circling.retries_allowed = 0;
         self.set_status(self.current, Status::Spinning);
         self.choose()
+    }
+
+    /// The same, but only because its loop runs unwatched.
+    pub fn is_stuck_unwatched(&mut self) {
+        self.threads[self.current].circling.closely_watched = STEPS_FOR_A_CLOSE_LOOK;
+    }
+
+    /// A signal can get a thread out of any loop.
+    pub(crate) fn rouse_spinners(&mut self) {
+        for at in 0..self.live.len() {
+            let index = self.live[at];
+            if self.threads[index].status == Status::Spinning {
+                self.release(index);
+                self.doze_until(index, self.now);
+            }
+        }
     }
 
     /// Lets those go on whose circle touches `word`, or all if we do not know what has changed.

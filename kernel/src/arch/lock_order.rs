@@ -10,6 +10,8 @@ use super::interrupts::InterruptsOff;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u8)]
 pub enum Rank {
+    /// Whose turn it is in one controlled process.
+    Control,
     /// The table of processes.
     Processes,
     /// One process's futexes.

@@ -8,10 +8,12 @@ mod regions;
 pub mod space;
 pub mod stacks;
 mod user;
+mod watch;
 
 pub use regions::Backing;
 pub use space::{Access, AddressSpace, Pages};
 pub use user::UserPtr;
+pub use watch::OpenPages;
 
 /// Who memory is for. Programs are refused the last of it, so that the shell and the report on
 /// what went wrong still have some.

@@ -47,9 +47,11 @@ pub struct AddressSpace {
 }
 
 pub(super) struct Mappings {
-    tables: PageTables,
+    pub tables: PageTables,
     regions: Regions,
     claimant: Claimant,
+    /// Writable pages are closed to ring 3 until they are opened. See `watch`.
+    pub is_watched: bool,
 }
 
 impl AddressSpace {
@@ -61,6 +63,7 @@ impl AddressSpace {
             tables,
             regions: Regions::default(),
             claimant,
+            is_watched: false,
         };
         Ok(Self {
             root,
@@ -150,10 +153,11 @@ impl AddressSpace {
         mappings.check_covered(&range)?;
         mappings.check_room()?;
         mappings.regions.protect(&range, protection)?;
+        let flags = mappings.closed_if_watched(flags_for(protection));
         change_pages(&mut mappings, range, |entry| {
             match entry.flags().contains(BORROWED) {
                 true => entry.set_unused(), // The next touch decides again whether it needs a copy.
-                false => entry.set_flags(flags_for(protection)),
+                false => entry.set_flags(flags),
             }
         });
         Ok(())
@@ -195,6 +199,7 @@ impl Mappings {
         if !allows(flags, access) {
             return Err(Error::BadAddress);
         }
+        let flags = self.closed_if_watched(flags);
         let entry = self.tables.entry(page, self.claimant)?;
         if entry.is_unused() {
             let (frame, origin) = frame_for(&region, page, self.claimant)?;

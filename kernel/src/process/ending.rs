@@ -68,10 +68,14 @@ impl Process {
             ending.locks.extend(read_holds);
         }
         self.is_ending.store(true, SeqCst);
+        let cpus = self
+            .control
+            .as_ref()
+            .map_or(CpuSet::ALL, |control| control.cpus());
         for member in state.members.values() {
             // Or another program's spinning could keep it from ever getting out.
             table.set_priority(member.id, Priority::SYSTEM);
-            table.set_affinity(member.id, CpuSet::ALL);
+            table.set_affinity(member.id, cpus);
             table.disturb(member.id, Cancel::Kill);
         }
         state.ending = Some(ending);

@@ -49,7 +49,7 @@ impl Task {
     }
 }
 
-fn access(error_code: u64) -> Access {
+pub(super) fn access(error_code: u64) -> Access {
     match Reason::from_bits_retain(error_code) {
         reason if reason.contains(Reason::INSTRUCTION_FETCH) => Access::Execute,
         reason if reason.contains(Reason::CAUSED_BY_WRITE) => Access::Write,

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod control;
 mod ending;
 mod fault;
 mod handles;
@@ -49,6 +50,8 @@ pub struct Process {
     pub handles: handles::Handles,
     pub lock_order: lock_order::Watch,
     pub signals: signals::Shared,
+    /// Set if `explore` or `replay` chooses its schedule.
+    pub control: Option<Arc<control::Control>>,
     /// Set with [`State::ending`], for a quick look on every way back to ring 3.
     is_ending: AtomicBool,
     state: SpinLock<State>,

@@ -1,5 +1,6 @@
 //! Starting a process from an executable in the bundle.
 
+use super::control::Control;
 use super::program_break::ProgramBreak;
 use super::{Birth, Process, Task, table};
 use crate::arch::Registers;
@@ -25,6 +26,16 @@ pub fn spawn(
     arguments: &[u8],
     flags: SpawnFlags,
 ) -> Result<Pid> {
+    spawn_with(parent, file, arguments, flags, None)
+}
+
+pub(super) fn spawn_with(
+    parent: Option<&Process>,
+    file: &str,
+    arguments: &[u8],
+    flags: SpawnFlags,
+    control: Option<Arc<Control>>,
+) -> Result<Pid> {
     let executable = Executable::parse(bundle::file(file).ok_or(Error::NotFound)?)
         .ok_or(Error::BadExecutable)?;
     if arguments.last() != Some(&0) {
@@ -40,7 +51,15 @@ pub fn spawn(
     }
     heap::check_room(claimant)?;
     let space = Arc::new(AddressSpace::new(claimant)?);
-    let registers = load(&space, &executable, arguments)?;
+    let mut seed = [0; 16];
+    match &control {
+        Some(control) => {
+            space.watch();
+            control.fill_random(&mut seed)
+        }
+        None => random::fill(&mut seed),
+    }
+    let registers = load(&space, &executable, arguments, seed)?;
 
     let process = table::add(claimant, |pid, group| Process {
         pid,
@@ -62,6 +81,7 @@ pub fn spawn(
         handles: Default::default(),
         lock_order: Default::default(),
         signals: Default::default(),
+        control,
         is_ending: false.into(),
         state: Process::new_state(),
     })?;
@@ -86,6 +106,7 @@ fn load(
     space: &AddressSpace,
     executable: &Executable<'static>,
     arguments: &[u8],
+    seed: [u8; 16],
 ) -> Result<Registers> {
     for segment in &executable.segments {
         let (address, end) = (segment.pages.start, segment.pages.end);
@@ -102,8 +123,6 @@ fn load(
     let stack = Pages::new(MAIN_STACK_TOP - MAIN_STACK_BYTES, MAIN_STACK_BYTES)?;
     space.map(stack, Protection::READ | Protection::WRITE, Backing::Zeros)?;
 
-    let mut seed = [0; 16];
-    random::fill(&mut seed);
     let contents = loader::first_stack(executable, arguments, seed, MAIN_STACK_TOP);
     let mut registers = Registers::default();
     (registers.rip, registers.rsp) = (executable.entry, MAIN_STACK_TOP - contents.len() as u64);

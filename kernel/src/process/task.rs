@@ -53,7 +53,14 @@ impl Task {
     pub const OWN_PID: u32 = Tid::MAIN.0;
 
     /// Adds a thread to `process`. `announce` is told its id before it can run.
-    pub fn start(process: &Arc<Process>, birth: Birth, announce: impl FnOnce(Tid)) -> Result<Tid> {
+    pub fn start(
+        process: &Arc<Process>,
+        mut birth: Birth,
+        announce: impl FnOnce(Tid),
+    ) -> Result<Tid> {
+        if let Some(control) = &process.control {
+            control.seat(&mut birth, process.state.lock().threads == 0);
+        }
         let identity = Identity {
             pid: process.pid,
             tid: Tid(0),

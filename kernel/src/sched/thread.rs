@@ -112,13 +112,16 @@ pub fn spawn(name: &str, parameters: Parameters, work: impl FnOnce() + Send + 's
 /// Runs `work` with `space` as this thread's ring 3, on whichever CPU it finds itself.
 pub fn in_address_space(space: &Arc<AddressSpace>, work: impl FnOnce()) {
     let mut table = lock();
-    table.thread_data(current()).space = Some(space.clone());
+    let outer = table.thread_data(current()).space.replace(space.clone());
     space.enter(table.interrupts_off());
     drop(table);
 
     work();
 
     let mut table = lock();
-    table.thread_data(current()).space = None;
-    tlb::leave(table.interrupts_off());
+    match &outer {
+        Some(outer) => outer.enter(table.interrupts_off()),
+        None => tlb::leave(table.interrupts_off()),
+    }
+    table.thread_data(current()).space = outer;
 }

@@ -5,6 +5,7 @@ use super::scheduling::thread_meant;
 use crate::devices::calendar;
 use crate::memory::UserPtr;
 use crate::process::Task;
+use crate::process::control::Control;
 use crate::sched::time;
 use abi::linux::{Timespec, clock};
 use abi::{Deadline, Error, Instant, Result};
@@ -44,7 +45,8 @@ impl Argument for Clock {
 impl Clock {
     fn read(self, task: &Task) -> Result<Duration> {
         match self {
-            Self::Monotonic | Self::Calendar => Ok(self.at_boot()? + (now(task) - Instant(0))),
+            Self::Monotonic | Self::Calendar => Ok(self.at_boot(task)? + (now(task) - Instant(0))),
+            _ if task.process.control.is_some() => Ok(now(task) - Control::DAWN),
             Self::ProcessCpuTime => Ok(task.process.cpu_time()),
             Self::ThreadCpuTime(thread) => task
                 .process
@@ -53,9 +55,10 @@ impl Clock {
     }
 
     /// Fails for the clocks that one cannot sleep by.
-    fn at_boot(self) -> Result<Duration> {
+    fn at_boot(self, task: &Task) -> Result<Duration> {
         match self {
             Self::Monotonic => Ok(Duration::ZERO),
+            Self::Calendar if task.process.control.is_some() => Ok(Duration::ZERO),
             Self::Calendar => Ok(calendar::booted()),
             _ => Err(Error::Invalid),
         }
@@ -63,8 +66,11 @@ impl Clock {
 }
 
 /// The time as `task` sees it.
-fn now(_task: &Task) -> Instant {
-    time::now()
+fn now(task: &Task) -> Instant {
+    task.process
+        .control
+        .as_ref()
+        .map_or_else(time::now, |control| control.read_clock())
 }
 
 pub fn duration(task: &Task, from: UserPtr<Timespec>) -> Result<Duration> {
@@ -76,9 +82,14 @@ pub fn deadline_after(task: &Task, duration: Duration) -> Deadline {
 }
 
 pub fn deadline_at(task: &Task, clock: Clock, reading: UserPtr<Timespec>) -> Result<Deadline> {
-    Ok(Deadline::At(
-        Instant(0) + duration(task, reading)?.saturating_sub(clock.at_boot()?),
-    ))
+    let instant = Instant(0) + duration(task, reading)?.saturating_sub(clock.at_boot(task)?);
+    // The real clock may not have come to it yet, but a virtual one is long past it.
+    let is_before_dawn = task.process.control.is_some() && instant < Control::DAWN;
+    Ok(if is_before_dawn {
+        Deadline::NOW
+    } else {
+        Deadline::At(instant)
+    })
 }
 
 pub fn get(task: &mut Task, clock: Clock, to: UserPtr<Timespec>) -> Result {
@@ -133,7 +144,7 @@ pub fn sleep_by(
     time: UserPtr<Timespec>,
     left: UserPtr<Timespec>,
 ) -> Result {
-    clock.at_boot()?;
+    clock.at_boot(task)?;
     match flags & clock::ABSOLUTE {
         0 => sleep(task, time, left),
         _ => sleep_until(deadline_at(task, clock, time)?),

@@ -76,7 +76,9 @@ pub fn read(task: &mut Task, stream: Stream, to: UserPtr<u8>, length: usize) -> 
     }
     let buffer = &mut [0; PIECE][..length.min(PIECE)];
     task.space().check_writable(to, buffer.len())?;
-    if buffer.is_empty() || task.process.flags.contains(SpawnFlags::NO_INPUT) {
+    if let Some(control) = task.process.control.as_ref().filter(|_| length > 0) {
+        return control.read_input(task, to, length);
+    } else if buffer.is_empty() || task.process.flags.contains(SpawnFlags::NO_INPUT) {
         return Ok(0);
     }
     let count = devices::read(buffer)
@@ -140,6 +142,9 @@ pub fn send(
             writer
                 .as_ref()
                 .map_or(Ok(()), |writer| writer.write(channel, piece))?;
+            if let Some(control) = &task.process.control {
+                control.record_output(piece);
+            }
             sent += piece.len();
         }
         Ok(())

@@ -7,6 +7,7 @@
 
 mod arguments;
 mod clocks;
+pub mod control;
 mod futex;
 mod io;
 mod memory;
@@ -146,6 +147,8 @@ fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u6
         Call::ListProcesses => request.to(processes::list),
         Call::ListThreads => request.to(processes::list_threads),
         Call::ListLocks => request.to(processes::list_locks),
+
+        Call::ControlRun => request.to(control::run),
 
         Call::Prlimit64 => request.to(system::limit),
         Call::Getrandom => request.to(system::random),

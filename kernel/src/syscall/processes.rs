@@ -13,7 +13,7 @@ use alloc::sync::Arc;
 use alloc::vec::Vec;
 use bytemuck::Pod;
 
-const MAX_FILE_NAME: usize = 512;
+pub const MAX_FILE_NAME: usize = 512;
 
 pub fn spawn(
     task: &mut Task,

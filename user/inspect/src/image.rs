@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 use core::cell::OnceCell;
 use core::ops::Range;
 use elf::ElfBytes;
-use elf::abi::{PF_X, PT_LOAD, STT_FUNC, STT_OBJECT};
+use elf::abi::{PF_X, PT_LOAD, SHF_ALLOC, SHT_NOTE, STT_FUNC, STT_OBJECT};
 use elf::endian::LittleEndian;
 use elf::string_table::StringTable;
 
@@ -63,6 +63,28 @@ impl<'a> Image<'a> {
         });
         let (address, data) = found.unwrap_or_default();
         (address, Reader::new(data, gimli::LittleEndian))
+    }
+
+    /// What is loaded into memory, without the headers and notes. Those hold the size and a digest
+    /// of the debug information, which has the name of the folder that it was compiled in.
+    pub fn loaded_parts(&self) -> Vec<&'a [u8]> {
+        let Some(file) = &self.file else {
+            return Vec::new();
+        };
+        let sections = file.section_headers().into_iter().flatten();
+        let loaded = sections.filter(|section| {
+            section.sh_flags & u64::from(SHF_ALLOC) != 0 && section.sh_type != SHT_NOTE
+        });
+        let parts: Vec<_> = loaded
+            .filter_map(|section| Some(file.section_data(&section).ok()?.0))
+            .collect();
+        if !parts.is_empty() {
+            return parts;
+        }
+        let segments = file.segments().into_iter().flatten();
+        segments
+            .filter_map(|segment| file.segment_data(&segment).ok())
+            .collect()
     }
 
     pub fn dwarf(&self) -> gimli::Dwarf<Reader<'a>> {

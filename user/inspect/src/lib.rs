@@ -64,4 +64,9 @@ impl<'a> Program<'a> {
             variables: OnceCell::new(),
         }
     }
+
+    /// Its code and data. They are the same wherever the same source is compiled in the same way.
+    pub fn loaded_parts(&self) -> alloc::vec::Vec<&'a [u8]> {
+        self.image.loaded_parts()
+    }
 }

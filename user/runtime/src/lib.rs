@@ -22,6 +22,7 @@
 extern crate alloc;
 
 pub mod call;
+pub mod control;
 pub mod env;
 mod heap;
 pub mod io;

@@ -37,14 +37,7 @@ pub fn spawn<Word: AsRef<[u8]>>(
     arguments: &[Word],
     flags: SpawnFlags,
 ) -> Result<Child> {
-    let mut words = Vec::new();
-    for word in arguments.iter().map(Word::as_ref) {
-        if word.contains(&0) {
-            return Err(Error::Invalid);
-        }
-        words.extend(word.iter().chain(&[0]));
-    }
-    let words: &[u8] = &words;
+    let words: &[u8] = &join_words(arguments)?;
     let arguments = [
         address(file),
         file.len() as u64,
@@ -55,6 +48,18 @@ pub fn spawn<Word: AsRef<[u8]>>(
     call::plain(Call::ProcessSpawn, arguments).map(|pid| Child(Pid(pid as u32)))
 }
 
+/// Each word, and a zero byte after it.
+pub(crate) fn join_words<Word: AsRef<[u8]>>(arguments: &[Word]) -> Result<Vec<u8>> {
+    let mut words = Vec::new();
+    for word in arguments.iter().map(Word::as_ref) {
+        if word.contains(&0) {
+            return Err(Error::Invalid);
+        }
+        words.extend(word.iter().chain(&[0]));
+    }
+    Ok(words)
+}
+
 /// Only for a child, unless the caller is one of the system's tools.
 pub fn kill(pid: Pid) -> Result {
     call::plain(Call::ProcessKill, [pid.0.into()]).map(drop)
@@ -62,7 +67,7 @@ pub fn kill(pid: Pid) -> Result {
 
 /// Dropping it kills the process, if it still runs, and frees what the kernel kept of it.
 #[derive(Debug)]
-pub struct Child(Pid);
+pub struct Child(pub(crate) Pid);
 
 impl Child {
     pub fn pid(&self) -> Pid {

@@ -64,10 +64,6 @@ impl Fingerprint {
         }
     }
 
-    pub fn has_input(&self) -> bool {
-        self.input.is_some()
-    }
-
     pub fn admits(&self, other: &Self) -> Result<(), Refusal> {
         match () {
             () if self.executable != other.executable => Err(Refusal::OtherExecutable),

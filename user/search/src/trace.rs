@@ -350,7 +350,7 @@ fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
         Kind::Resume if is_futex && step.has(Flags::TIMED_OUT) => {
             add(QUEUE, step.address, 4, true, true)
         }
-        Kind::Call | Kind::Resume if takes_handle(step.call) => {
+        Kind::Call | Kind::Resume if step.takes_handle() => {
             add(OBJECT, step.address << 3, 8, true, true);
             if step.call == Call::CondvarWait as u16 {
                 add(OBJECT, step.value << 3, 8, true, true);
@@ -367,10 +367,4 @@ fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
         };
         add(space, second.address, second.size, changes, true);
     }
-}
-
-/// Each of the kernel's primitives has ten call numbers, of which the first makes one.
-pub fn takes_handle(call: u16) -> bool {
-    (Call::SemaphoreCreate as u16..Call::LockOrderWatch as u16).contains(&call)
-        && !call.is_multiple_of(10)
 }

@@ -5,9 +5,11 @@
 
 extern crate alloc;
 
+mod explore;
 mod init;
 mod job;
 mod listings;
+mod replay;
 mod report;
 mod shell;
 mod small;
@@ -26,6 +28,8 @@ fn main() -> ExitCode {
     let tool: Tool = match words[0] {
         b"init" => init::run,
         b"shell" => shell::run,
+        b"explore" => explore::run,
+        b"replay" => replay::run,
         b"trace" => trace::run,
         b"tour" => tour::run,
         name => match quick_tool(name) {

@@ -8,7 +8,7 @@ use runtime::io::Stream;
 use runtime::process::Child;
 use runtime::system;
 
-struct ChildMemory<'a>(&'a Child);
+pub struct ChildMemory<'a>(pub &'a Child);
 
 impl Memory for ChildMemory<'_> {
     fn read(&self, address: u64, buffer: &mut [u8]) -> Option<()> {

@@ -46,10 +46,7 @@ fn chromium() -> Result<Command> {
     // Chromium wants its pipes as descriptors 3 and 4.
     let mut shell = Command::new("sh");
     shell
-        .args([
-            "-c",
-            r#"exec "$0" "$@" 3<&0 4>&1 </dev/null >&2"#,
-        ])
+        .args(["-c", r#"exec "$0" "$@" 3<&0 4>&1 </dev/null >&2"#])
         .arg(chromium.get_program());
     shell.envs(
         chromium
@@ -153,9 +150,12 @@ impl Browser {
         loop {
             let message = self.messages.recv_timeout(TIME_LIMIT);
             let mut message = message.with_context(|| {
-    let said = fs::read_to_string(self.profile.path().join("messages"));
-    format!("Chromium did not answer {method}\n{}", said.unwrap_or_default())
-})?;
+                let said = fs::read_to_string(self.profile.path().join("messages"));
+                format!(
+                    "Chromium did not answer {method}\n{}",
+                    said.unwrap_or_default()
+                )
+            })?;
             if message["id"] == self.calls {
                 ensure!(message["error"].is_null(), "{method}: {}", message["error"]);
                 return Ok(message["result"].take());

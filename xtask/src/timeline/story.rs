@@ -225,7 +225,9 @@ impl Timeline {
             let states = self.threads[holder].states.spans(wait.span.clone());
             let kept_off = states.filter(|&(_, &state)| state == State::Ready);
             let on_a_cpu = |state: &State| state.cpu().is_some();
-            kept_off.map(|(span, _)| self.threads[thread].states.time_where(span, on_a_cpu)).sum()
+            kept_off
+                .map(|(span, _)| self.threads[thread].states.time_where(span, on_a_cpu))
+                .sum()
         };
         (0..self.threads.len())
             .filter(|&thread| middling.contains(&self.own_priority(thread, wait)))

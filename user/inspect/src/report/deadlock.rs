@@ -19,7 +19,7 @@ const MUTEX_OWNER: u64 = 8;
 
 /// What a wait queue stands for.
 #[derive(Clone)]
-enum Awaited {
+pub enum Awaited {
     Lock { name: String, owners: Vec<Tid> },
     EndOf(Tid),
 }
@@ -89,7 +89,11 @@ impl<'a, 'elf> Scene<'a, 'elf> {
     }
 }
 
-pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
+/// Says where each thread is, what it holds and what it waits for. Returns the waits.
+pub fn write_threads(
+    out: &mut String,
+    remains: &Remains,
+) -> Result<BTreeMap<Tid, Awaited>, fmt::Error> {
     let scene = Scene::new(remains);
     let mut queues = BTreeMap::new();
     let mut waits = BTreeMap::new();
@@ -114,7 +118,6 @@ pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
         stories.push((thread, story));
     }
 
-    writeln!(out, "{} is deadlocked", remains.name)?;
     for alike in stories.chunk_by(|a, b| a.1 == b.1 && b.0.tid.0 == a.0.tid.0.wrapping_add(1)) {
         match alike {
             [(first, story), _, .., (last, _)] => {
@@ -125,6 +128,12 @@ pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
                 .try_for_each(|(thread, story)| write!(out, "{}\n{story}", title(thread)))?,
         }
     }
+    Ok(waits)
+}
+
+pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
+    writeln!(out, "{} is deadlocked", remains.name)?;
+    let waits = write_threads(out, remains)?;
     match cycle(&waits) {
         Some(cycle) => {
             write!(out, "cycle:")?;

@@ -34,6 +34,16 @@ impl Remains<'_, '_> {
         written.expect("a string takes any text");
         text
     }
+
+    /// For a process that was stopped because all of its threads spin or wait.
+    pub fn report_livelock(&self) -> String {
+        let mut text = format!(
+            "{} is livelocked: every thread that can run spins, and nothing changes\n",
+            self.name
+        );
+        deadlock::write_threads(&mut text, self).expect("a string takes any text");
+        text + "verdict: violated progress\n"
+    }
 }
 
 /// Like `thread 2`, or `thread 2 (cook)` if it has a name.

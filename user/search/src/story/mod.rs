@@ -7,9 +7,8 @@
 mod focus;
 mod scene;
 
-use crate::trace::{Step, Trace, takes_handle};
+use crate::trace::{Step, Trace};
 use abi::control::{Entry, Flags, Kind};
-use abi::records::{LockRecord, ThreadRecord};
 use abi::{Call, Tid};
 use alloc::format;
 use alloc::string::{String, ToString};
@@ -75,8 +74,6 @@ pub struct Evidence<'a, 'elf> {
     /// As it was at the end.
     pub memory: &'a dyn Memory,
     pub snapshots: &'a [u8],
-    pub threads: &'a [ThreadRecord],
-    pub locks: &'a [LockRecord],
 }
 
 fn matters(step: &Step) -> bool {
@@ -84,7 +81,7 @@ fn matters(step: &Step) -> bool {
     let is_pause = [Call::Nanosleep, Call::ClockNanosleep, Call::SchedYield]
         .into_iter()
         .any(|call| step.is_call(call));
-    let is_primitive = step.entry.kind() == Kind::Call && takes_handle(step.entry.call);
+    let is_primitive = step.entry.kind() == Kind::Call && step.entry.takes_handle();
     step.is_contested
         || is_pause
         || is_primitive

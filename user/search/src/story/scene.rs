@@ -1,8 +1,8 @@
 //! The program as it stood at one step: each thread's latest snapshot, over its final memory.
 
 use super::Evidence;
-use crate::trace::takes_handle;
-use abi::control::{Entry, Kind, Snapshot};
+use abi::control::{Entry, Snapshot};
+use abi::records::Name;
 use abi::{Tid, bytemuck};
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -23,6 +23,7 @@ pub struct Scene<'a, 'elf> {
     snapshots: &'a [u8],
     /// The current thread's is last.
     poses: Vec<Pose<'a>>,
+    primitive: Name,
 }
 
 impl<'a, 'elf> Scene<'a, 'elf> {
@@ -31,6 +32,7 @@ impl<'a, 'elf> Scene<'a, 'elf> {
             evidence,
             snapshots: evidence.snapshots,
             poses: Vec::new(),
+            primitive: Name::default(),
         }
     }
 
@@ -41,7 +43,9 @@ impl<'a, 'elf> Scene<'a, 'elf> {
             registers,
             stack_start,
             stack_bytes,
+            primitive,
         } = bytemuck::pod_read_unaligned(header);
+        self.primitive = primitive;
         let stack = self.snapshots.split_off(..stack_bytes as usize)?;
         self.poses.retain(|pose| pose.thread != thread);
         self.poses.push(Pose {
@@ -69,15 +73,9 @@ impl<'a, 'elf> Scene<'a, 'elf> {
 
     /// The name of what the current step touches.
     pub fn variable(&self, step: &Entry) -> Option<String> {
-        if step.kind() != Kind::Access && takes_handle(step.call) {
-            let lock = self
-                .evidence
-                .locks
-                .iter()
-                .find(|lock| lock.id == step.size)?;
-            return Some(lock.name.as_str())
-                .filter(|name| !name.is_empty())
-                .map(String::from);
+        if step.takes_handle() {
+            let name = self.primitive.as_str();
+            return (!name.is_empty()).then(|| name.into());
         }
         self.evidence
             .program

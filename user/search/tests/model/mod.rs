@@ -260,7 +260,7 @@ impl Subject for Model {
     fn run(&mut self, plan: &Plan, _: Duration) -> std::result::Result<Run, Infallible> {
         let mut machine = Machine {
             code: &self.code,
-            director: Director::new(plan.clone(), Stack::new(STACK, 0)),
+            director: Director::new(plan.clone(), Stack::new(STACK, 0), Vec::new()),
             memory: [0; _],
             threads: vec![Thread::default()],
             waiters: Vec::new(),

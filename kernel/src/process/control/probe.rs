@@ -1,0 +1,184 @@
+//! Noticing an endless loop that takes no steps, such as `while (1);`.
+//!
+//! Only the timer gets us into the kernel then, at a moment that differs from run to run. So we
+//! single-step. If the thread comes back to the very same state, it is in a circle for good. We
+//! stop it at the state with the least digest, which is the same wherever the timer struck.
+
+use super::steps::set_trap_flag;
+use super::{Control, Stage};
+use crate::arch::fpu::Fpu;
+use crate::arch::{PAGE, Registers};
+use crate::memory::{AddressSpace, UserPtr};
+use crate::process::Task;
+use crate::sched;
+use abi::control::Ending;
+use core::ops::Range;
+use director::mix;
+
+/// In instructions.
+const LONGEST_CIRCLE: u32 = 600;
+/// A probe is slow, so they get rarer, until there are this many ticks between them.
+const MOST_TICKS_APART: u32 = 64;
+/// A deeper stack takes too long to compare.
+const LARGEST_STACK: u64 = 64 << 10;
+/// In the area that `fxsave` fills.
+const FLOATING_POINT_REGISTERS: Range<usize> = 32..416;
+
+#[derive(Default)]
+pub struct Probe {
+    /// Timer interrupts in ring 3 since the last step.
+    ticks: u32,
+    lap: Option<Lap>,
+    instructions: u32,
+}
+
+/// Each is over when the digest of the registers is `goal`.
+#[derive(Clone, Copy)]
+enum Lap {
+    Survey { goal: u64, least: u64 },
+    Approach { goal: u64 },
+    Compare { goal: u64, memory: u64 },
+}
+
+impl Probe {
+    pub fn is_active(&self) -> bool {
+        self.lap.is_some()
+    }
+
+    pub fn is_silent(&self) -> bool {
+        self.ticks >= 2
+    }
+}
+
+impl Control {
+    /// The timer has interrupted ring 3.
+    pub fn tick(&self, task: &Task, registers: &mut Registers) {
+        let stage = &mut *self.stage.lock();
+        if !stage.underway.is_empty() || stage.probe.is_active() {
+            return;
+        }
+        stage.probe.ticks += 1;
+        let ticks = stage.probe.ticks;
+        if self.is_out_of_time() {
+            if stage.probe.is_silent() && stage.loose.is_empty() {
+                stage
+                    .private
+                    .few()
+                    .into_iter()
+                    .flatten()
+                    .for_each(|&page| stage.director.suspect_shared(page, registers.rsp));
+            }
+            stage.stop(&task.process, Ending::TimeLimit);
+        } else if stage.probe.is_silent()
+            && (ticks.is_power_of_two() || ticks.is_multiple_of(MOST_TICKS_APART))
+        {
+            if !stage.director.is_watching() {
+                // Then only the pages that the loop touches need comparing.
+                task.space().close(&mut stage.loose);
+            }
+            let goal = digest_registers(registers);
+            stage.probe = Probe {
+                ticks,
+                lap: Some(Lap::Survey { goal, least: goal }),
+                instructions: 0,
+            };
+            set_trap_flag(registers, true);
+        }
+    }
+
+    pub(super) fn after_instruction(&self, task: &Task, registers: &mut Registers) {
+        let mut stage = self.stage.lock();
+        let (here, space) = (digest_registers(registers), task.space());
+        stage.probe.instructions += 1;
+        let lap = match stage.probe.lap {
+            _ if stage.probe.instructions > 3 * LONGEST_CIRCLE => None,
+            Some(Lap::Survey { .. }) if stage.probe.instructions > LONGEST_CIRCLE => None,
+            Some(Lap::Survey { goal, least }) if here == goal => {
+                Some(Lap::Approach { goal: least })
+            }
+            Some(Lap::Survey { goal, least }) => Some(Lap::Survey {
+                goal,
+                least: least.min(here),
+            }),
+            Some(Lap::Approach { goal }) if here == goal => stage
+                .digest_open_pages(space)
+                .map(|memory| Lap::Compare { goal, memory }),
+            Some(Lap::Compare { goal, memory }) if here == goal => {
+                if stage.digest_open_pages(space) != Some(memory) {
+                    None
+                } else if stage.director.is_watching() && !stage.loose.is_empty() {
+                    stage.cancel_probe(registers);
+                    stage.director.is_stuck_unwatched();
+                    return space.close(&mut stage.loose);
+                } else {
+                    stage.cancel_probe(registers);
+                    let next = stage.director.is_stuck();
+                    self.obey(&mut stage, &task.process, task.member.tid, next);
+                    drop(stage);
+                    return sched::yield_now();
+                }
+            }
+            lap => lap,
+        };
+        stage.probe.lap = lap;
+        set_trap_flag(registers, lap.is_some());
+    }
+}
+
+impl Stage {
+    /// The thread has come to a step.
+    pub(super) fn cancel_probe(&mut self, registers: &mut Registers) {
+        if core::mem::take(&mut self.probe).is_active() {
+            set_trap_flag(registers, false);
+        }
+    }
+
+    /// All that the thread can change without a fault.
+    fn digest_open_pages(&self, space: &AddressSpace) -> Option<u64> {
+        let mut pages = self.private.few()?.iter().chain(self.loose.few()?);
+        pages.try_fold(digest_floating_point(), |digest, &page| {
+            digest_memory(space, page..page + PAGE, digest)
+        })
+    }
+}
+
+/// All that a thread can change without a step, where `own_memory` is its stack.
+pub fn own_state(
+    space: &AddressSpace,
+    own_memory: Range<u64>,
+    registers: &Registers,
+) -> Option<u64> {
+    if own_memory.is_empty() || own_memory.end - own_memory.start > LARGEST_STACK {
+        return None;
+    }
+    digest_memory(
+        space,
+        own_memory.start & !7..own_memory.end,
+        mix(digest_registers(registers), digest_floating_point()),
+    )
+}
+
+fn digest_registers(registers: &Registers) -> u64 {
+    registers.in_dwarf_order().into_iter().fold(0, mix)
+}
+
+fn digest_floating_point() -> u64 {
+    let state = Fpu::current();
+    let (words, _) = state.bytes()[FLOATING_POINT_REGISTERS].as_chunks();
+    words
+        .iter()
+        .map(|&word| u64::from_le_bytes(word))
+        .fold(0, mix)
+}
+
+fn digest_memory(space: &AddressSpace, range: Range<u64>, mut digest: u64) -> Option<u64> {
+    let mut buffer = [0; 128];
+    for start in range.clone().step_by(size_of_val(&buffer)) {
+        let words = &mut buffer[..((range.end - start) as usize / 8).min(128)];
+        space
+            .read_bytes(UserPtr::new(start), bytemuck::cast_slice_mut(words))
+            .ok()?;
+        digest = words.iter().copied().fold(digest, mix);
+    }
+    Some(digest)
+}

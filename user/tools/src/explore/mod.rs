@@ -1,0 +1,199 @@
+//! `explore`: searches for a schedule that makes a program fail. The search is in `user/search`.
+
+pub mod controlled;
+
+use crate::refuse;
+use crate::report::ChildMemory;
+use abi::control::{Plan, RunFlags};
+use alloc::collections::BTreeMap;
+use alloc::format;
+use alloc::string::String;
+use controlled::{Controlled, Ended};
+use core::time::Duration;
+use inspect::{Program, Role};
+use runtime::io::Stream;
+use runtime::{Deadline, ExitCode, eprintln, time};
+use search::story::{self, Evidence};
+use search::summary::{Exhibit, Summary};
+use search::token::Token;
+use search::trace::Trace;
+use search::{Budget, Counterexample, Failure, Outcome, Run, Subject, Tally};
+
+const USAGE: &str = "usage: explore [--schedules N] [--seed N] [--json] PROGRAM [ARGS]";
+/// Leaves room within half a minute to boot, and to shrink and draw what was found.
+const DEFAULT_TIME: Duration = Duration::from_secs(24);
+/// A number of schedules lifts the limit on time.
+const NO_TIME_LIMIT: Duration = Duration::from_secs(u32::MAX as u64);
+const BETWEEN_PROGRESS_LINES: Duration = Duration::from_secs(3);
+/// A run that has been seen to end needs no limit, unless the program cannot be repeated.
+const TIME_TO_REPEAT: Duration = Duration::from_secs(60);
+
+struct Options<'a> {
+    budget: Budget,
+    json: bool,
+    program: &'a [&'a [u8]],
+}
+
+fn parse<'a>(mut words: &'a [&'a [u8]]) -> Result<Options<'a>, String> {
+    let mut budget = Budget {
+        schedules: u64::MAX,
+        time: DEFAULT_TIME,
+        seed: 0,
+    };
+    let mut json = false;
+    while let Some(word) = words.first().filter(|word| word.starts_with(b"-")) {
+        words = &words[1..];
+        let word = String::from_utf8_lossy(word);
+        let (option, attached) = word
+            .split_once('=')
+            .map_or((&*word, None), |(option, value)| (option, Some(value)));
+        let mut number = |least: u64| {
+            let text = attached.or_else(|| str::from_utf8(words.split_off_first()?).ok());
+            let number = text
+                .and_then(|text| text.parse().ok())
+                .filter(|&number| number >= least);
+            number.ok_or_else(|| format!("{option} takes a whole number from {least} up\n{USAGE}"))
+        };
+        match option {
+            "--schedules" => (budget.schedules, budget.time) = (number(1)?, NO_TIME_LIMIT),
+            "--seed" => budget.seed = number(0)?,
+            "--json" if attached.is_none() => json = true,
+            "--" => break,
+            "--help" | "-h" => return Err(USAGE.into()),
+            _ => return Err(format!("explore has no option {word:?}\n{USAGE}")),
+        }
+    }
+    match words {
+        [] => Err(USAGE.into()),
+        program => Ok(Options {
+            budget,
+            json,
+            program,
+        }),
+    }
+}
+
+struct Guest<'a> {
+    controlled: Controlled<'a>,
+    /// Known after the first run, which tells where the executable is loaded.
+    program: Option<Program<'static>>,
+    roles: BTreeMap<u64, Role>,
+    next_progress: Duration,
+}
+
+impl Guest<'_> {
+    fn run_for(&mut self, plan: &Plan, limit: Duration) -> Result<Ended, String> {
+        let deadline = || -> Deadline { time::after(limit) };
+        let ended = self.controlled.run(plan, RunFlags::empty(), deadline)?;
+        self.program
+            .get_or_insert_with(|| Program::new(ended.job.file.data, ended.exit.load_bias));
+        Ok(ended)
+    }
+
+    /// Runs the failing schedule once to see which steps matter, and once more to look at those.
+    fn exhibit(&mut self, found: &Counterexample) -> Result<Exhibit, String> {
+        let mut plan = found.schedule.plan();
+        let first = self.run(&plan, TIME_TO_REPEAT)?;
+        let trace = Trace::new(&first.log, |instruction| self.role(instruction));
+        plan.snapshots = story::steps_to_show(&trace);
+        let second = self.run_for(&plan, TIME_TO_REPEAT)?;
+        let evidence = Evidence {
+            program: self.program.as_ref().expect("it has run"),
+            memory: &ChildMemory(&second.job.child),
+            snapshots: &second.recording.snapshots,
+        };
+        Ok(Exhibit {
+            failure: found.failure,
+            token: Token {
+                fingerprint: self.controlled.fingerprint(),
+                schedule: found.schedule.clone(),
+            },
+            story: story::tell(&trace, &plan.snapshots, &evidence),
+            output: String::from_utf8_lossy(&second.recording.output).into(),
+            output_dropped: second.recording.output_dropped,
+            report: second.report(),
+            repeats: [first.outcome, second.outcome] == [Outcome::Failed(found.failure); 2],
+        })
+    }
+}
+
+impl Subject for Guest<'_> {
+    type Error = String;
+
+    fn run(&mut self, plan: &Plan, time_limit: Duration) -> Result<Run, String> {
+        let Ended {
+            recording, outcome, ..
+        } = self.run_for(plan, time_limit)?;
+        Ok(Run {
+            log: recording.log,
+            outcome,
+        })
+    }
+
+    fn role(&mut self, instruction: u64) -> Role {
+        let program = self.program.as_ref().expect("it has run");
+        *self
+            .roles
+            .entry(instruction)
+            .or_insert_with(|| program.role(instruction))
+    }
+
+    fn clock(&self) -> Duration {
+        Duration::from_nanos(time::now().0)
+    }
+
+    fn show_progress(&mut self, tally: &Tally) {
+        if tally.elapsed >= self.next_progress {
+            self.next_progress = tally.elapsed + BETWEEN_PROGRESS_LINES;
+            eprintln!(
+                "explore: {} schedules in {} s, {} failed",
+                tally.schedules,
+                tally.elapsed.as_secs(),
+                tally.failed
+            );
+        }
+    }
+}
+
+pub fn run(words: &[&[u8]]) -> ExitCode {
+    explore(words).unwrap_or_else(refuse)
+}
+
+fn explore(words: &[&[u8]]) -> Result<ExitCode, String> {
+    let Options {
+        budget,
+        json,
+        program,
+    } = parse(words)?;
+    let mut guest = Guest {
+        controlled: Controlled::new(program)?,
+        program: None,
+        roles: BTreeMap::new(),
+        next_progress: BETWEEN_PROGRESS_LINES,
+    };
+    let findings = search::explore(&mut guest, budget)?;
+    let exhibit = findings
+        .counterexample
+        .as_ref()
+        .map(|found| guest.exhibit(found))
+        .transpose()?;
+    let is_lesson = catalog::lesson(&guest.controlled.name).is_some();
+    if let Some(exhibit) = exhibit
+        .as_ref()
+        .filter(|exhibit| is_lesson && exhibit.failure == Failure::Status(ExitCode::USAGE.0))
+    {
+        return Err(exhibit.output.trim_end().into());
+    }
+    let summary = Summary {
+        name: &guest.controlled.name,
+        findings: &findings,
+        exhibit: exhibit.as_ref(),
+    };
+    let text = if json { summary.json() } else { summary.text() };
+    let _nowhere_to_complain = Stream::Output.write(text.as_bytes());
+    Ok(if exhibit.is_some() {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
+    })
+}
