@@ -19,7 +19,6 @@ pub struct InterruptsOff {
 
 impl InterruptsOff {
     #[inline]
-    #[expect(clippy::new_without_default, reason = "making one has an effect")]
     pub fn new() -> Self {
         let were_on = interrupts::are_enabled();
         // Off first: until then, we could be moved, and would count on the wrong CPU.

@@ -101,10 +101,8 @@ impl<T, W: Word> SpinLock<T, W> {
     /// Only for a new thread, as the first thing that it does, on the scheduler's lock.
     pub unsafe fn adopt(&self) -> SpinGuard<'_, T, W> {
         // SAFETY: the caller's promise is the same one.
-        SpinGuard {
-            lock: self,
-            off: unsafe { InterruptsOff::adopt() },
-        }
+        let off = unsafe { InterruptsOff::adopt() };
+        SpinGuard { lock: self, off }
     }
 }
 

@@ -30,12 +30,8 @@ fn status() -> u8 {
 fn take() -> Option<(u8, bool)> {
     let status = status();
     // SAFETY: as in `status`.
-    (status & HAS_BYTE != 0).then(|| {
-        (
-            unsafe { Port::new(DATA).read() },
-            status & FROM_THE_MOUSE == 0,
-        )
-    })
+    let byte = (status & HAS_BYTE != 0).then(|| unsafe { Port::new(DATA).read() })?;
+    Some((byte, status & FROM_THE_MOUSE == 0))
 }
 
 fn send(port: u16, byte: u8) -> Option<()> {

@@ -87,8 +87,12 @@ impl LastWords {
     }
 
     pub fn end(self) {
-        self.screen.map(screen::Screen::paint_all);
-        self.port.map(|port| port.insist_on(Channel::Panicked));
+        if let Some(screen) = self.screen {
+            screen.paint_all();
+        }
+        if let Some(port) = self.port {
+            port.insist_on(Channel::Panicked);
+        }
     }
 }
 

@@ -87,7 +87,9 @@ pub fn console_foreground(task: &mut Task, pid: Pid) -> Result {
     let foreground = (pid != Pid::KERNEL)
         .then(|| table::find_child(&task.process, pid))
         .transpose()?;
-    input::set_foreground(foreground.map(|child| child.pid)).map(process::interrupt);
+    if let Some(pid) = input::set_foreground(foreground.map(|child| child.pid)) {
+        process::interrupt(pid);
+    }
     Ok(())
 }
 

@@ -1,5 +1,6 @@
 //! Tests that need ring 0. `cargo xtask test` runs them, and a failure is a panic.
 
+mod inheritance;
 mod memory;
 mod panics;
 mod spinlocks;
@@ -19,6 +20,7 @@ const TESTS: &[(&str, fn())] = tests![
     spinlocks::no_timer_fires_with_interrupts_off,
     spinlocks::the_xchg_lock_loses_no_update,
     spinlocks::the_cmpxchg_lock_loses_no_update,
+    inheritance::a_killed_waiter_takes_its_loan_back,
     memory::frames_come_zeroed_and_go_back,
     memory::a_kernel_stack_has_a_guard_page,
     memory::a_user_pointer_is_checked_on_every_page,

@@ -6,7 +6,6 @@ use abi::options::SpawnFlags;
 use abi::records::ExitRecord;
 use alloc::format;
 use alloc::string::String;
-use alloc::vec::Vec;
 use runtime::process::{self, Child};
 use runtime::sync::FutexMutex;
 use runtime::{ExitCode, system};
@@ -38,8 +37,7 @@ pub fn executable(name: &str) -> Result<File<'static>, String> {
             .unwrap_or_default(),
     };
     bundle().file(file).ok_or_else(|| {
-        let known: Vec<_> = catalog::names().chain(own_programs()).collect();
-        match catalog::nearest(name, known.into_iter()) {
+        match catalog::nearest(name, catalog::names().chain(own_programs())) {
             Some(nearest) if nearest != name => {
                 format!("there is no {name:?}. Did you mean `{nearest}`?")
             }

@@ -11,11 +11,12 @@ use crate::program::Program;
 use crate::progress;
 
 /// Each test that panics on purpose, and what the panic must say.
-const PANICS: [(&str, &str); 5] = [
+const PANICS: [(&str, &str); 6] = [
     ("plain", "kernel::"),
     ("lock-order", "order"),
     ("sleep-with-spinlock", "spinlock"),
-    ("stack-overflow", "stack"),
+    ("sleep-with-interrupts-off", "interrupt handler"),
+    ("stack-overflow", "stack overflow"),
     ("stuck-cpu", "stuck"),
 ];
 
