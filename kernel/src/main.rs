@@ -11,6 +11,7 @@ extern crate alloc;
 mod arch;
 mod backtrace;
 mod devices;
+mod lessons;
 mod memory;
 mod panic;
 mod process;

@@ -96,6 +96,11 @@ crate::numbered! {
         ChannelSend = 1071,
         ChannelReceive = 1072,
         ChannelClose = 1073,
+        ResourcesCreate = 1080,
+        ResourcesClaim = 1081,
+        ResourcesRequest = 1082,
+        ResourcesRelease = 1083,
+        ResourcesDescribe = 1084,
         LockOrderWatch = 1090,
         LockOrderWarnings = 1091,
 
@@ -116,6 +121,7 @@ crate::numbered! {
         PowerOff = 1123,
         Reboot = 1124,
         KernelTest = 1130,
+        KernelLesson = 1131,
 
         ControlRun = 1200,
 

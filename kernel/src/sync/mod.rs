@@ -14,6 +14,7 @@ mod futex_map;
 mod inheriting_futex;
 mod monitor;
 mod mutex;
+mod resources;
 mod rwlock;
 mod semaphore;
 mod turnstile;
@@ -25,6 +26,7 @@ pub use futex::Futexes;
 pub use inheriting_futex::InheritingFutexes;
 pub use monitor::Monitor;
 pub use mutex::Mutex;
+pub use resources::Resources;
 pub use rwlock::RwLock;
 pub use semaphore::Semaphore;
 

@@ -3,8 +3,10 @@
 use crate::arch::Registers;
 use crate::memory::{Claimant, UserPtr, heap};
 use crate::process::{Handle, Task};
+use abi::lessons::Experiment;
 use abi::linux::Policy;
 use abi::options::{ConsoleMode, MonitorRule, Protocol, RwPolicy, SemaphoreKind};
+use abi::resources::Strategy;
 use abi::{Deadline, Error, Pid, Result};
 use alloc::vec::Vec;
 
@@ -72,6 +74,8 @@ arguments! {
     SemaphoreKind: SemaphoreKind::from_number;
     MonitorRule: MonitorRule::from_number;
     RwPolicy: RwPolicy::from_number;
+    Strategy: Strategy::from_number;
+    Experiment: Experiment::from_number;
     ConsoleMode: ConsoleMode::from_number;
 }
 

@@ -14,6 +14,7 @@ mod memory;
 mod missing;
 mod primitives;
 mod processes;
+mod resources;
 mod scheduling;
 mod signals;
 mod system;
@@ -136,6 +137,11 @@ fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u6
         Call::ChannelSend => request.to(primitives::channel_send),
         Call::ChannelReceive => request.to(primitives::channel_receive),
         Call::ChannelClose => request.to(primitives::channel_close),
+        Call::ResourcesCreate => request.to(resources::create),
+        Call::ResourcesClaim => request.to(resources::claim),
+        Call::ResourcesRequest => request.to(resources::request),
+        Call::ResourcesRelease => request.to(resources::release),
+        Call::ResourcesDescribe => request.to(resources::describe),
         Call::LockOrderWatch => request.to(processes::watch_lock_order),
         Call::LockOrderWarnings => request.to(processes::lock_order_warnings),
 
@@ -160,6 +166,7 @@ fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u6
         Call::PowerOff => request.to(system::power_off),
         Call::Reboot => request.to(system::reboot),
         Call::KernelTest => request.to(system::kernel_test),
+        Call::KernelLesson => request.to(system::kernel_lesson),
 
         Call::TraceStart => request.to(trace::start),
         Call::TraceStop => request.to(trace::stop),

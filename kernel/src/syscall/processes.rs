@@ -76,7 +76,12 @@ pub fn read(
 }
 
 /// Writes as many as there is room for, and returns how many there are.
-fn hand_over<T: Pod>(task: &Task, records: &[T], to: UserPtr<T>, room: usize) -> Result<usize> {
+pub(super) fn hand_over<T: Pod>(
+    task: &Task,
+    records: &[T],
+    to: UserPtr<T>,
+    room: usize,
+) -> Result<usize> {
     let fitting = &records[..room.min(records.len())];
     task.space()
         .write_bytes(UserPtr::new(to.address()), bytemuck::cast_slice(fitting))?;

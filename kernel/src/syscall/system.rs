@@ -8,6 +8,7 @@ use crate::memory::{Backing, UserPtr, frames, heap};
 use crate::process::{self, Task, table};
 use crate::{sched, tests};
 use abi::bundle::Settings;
+use abi::lessons::{Experiment, Findings};
 use abi::limits::{MAIN_STACK_BYTES, MAX_THREADS_PER_PROCESS};
 use abi::link::Channel;
 use abi::linux::Protection;
@@ -123,4 +124,15 @@ pub fn kernel_test(task: &mut Task, name: UserPtr<u8>, length: usize) -> Result 
         return Err(Error::Forbidden);
     }
     tests::run(&arguments::bytes(task, name, length, 256)?)
+}
+
+pub fn kernel_lesson(
+    task: &mut Task,
+    experiment: Experiment,
+    section_micros: u64,
+    to: UserPtr<Findings>,
+) -> Result {
+    heap::check_room(task.process.claimant)?;
+    task.space()
+        .write(to, crate::lessons::run(experiment, section_micros)?)
 }

@@ -2,6 +2,7 @@
 
 use crate::call::{self, address};
 use abi::bundle::Bundle;
+use abi::lessons::{Experiment, Findings};
 use abi::link::Channel;
 use abi::options::ConsoleMode;
 use abi::records::{LockRecord, OrderWarning, ProcessRecord, SystemRecord, ThreadRecord};
@@ -72,6 +73,13 @@ pub fn random() -> u64 {
 /// Runs one of the kernel's own tests. With no name, it prints their names.
 pub fn kernel_test(name: &str) -> Result {
     call::plain(Call::KernelTest, [address(name), name.len() as u64]).map(drop)
+}
+
+/// One trial of a lesson that needs ring 0. Fails with `Busy` during somebody else's.
+pub fn kernel_lesson(experiment: Experiment, section_micros: u64) -> Result<Findings> {
+    call::for_record(Call::KernelLesson, |out| {
+        [experiment as u64, section_micros, out]
+    })
 }
 
 /// Tools only, like all that follows.
