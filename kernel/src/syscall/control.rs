@@ -117,7 +117,7 @@ fn stand_in(control: &Control, call: Call, request: Request) -> Option<Result<u6
                 _ => Err(Error::NotATerminal),
             },
         ),
-        Call::ProcessSpawn | Call::KernelTest => {
+        Call::ProcessSpawn | Call::KernelTest | Call::KernelLesson => {
             control.refuse_call(request.task);
             Err(Error::Forbidden)
         }

@@ -5,17 +5,60 @@
 
 #![no_std]
 #![no_main]
-#![allow(unused, reason = "parts of the harness have no lesson yet")]
 
 extern crate alloc;
 
 mod harness;
 
+mod bakery;
+mod banker;
+mod barrier;
+mod cost;
+mod deadlock;
+mod entry;
+mod irq;
+mod lockfree;
+mod milk;
+mod monitor;
+mod mutex;
 mod pathfinder;
+mod peterson;
 mod philosophers;
 mod prodcons;
+mod race;
+mod readers;
+mod reorder;
+mod semaphore;
+mod server;
+mod sleeplock;
+mod spinlock;
+mod transaction;
 
-const LESSONS: &[harness::Lesson] = &[prodcons::LESSON, philosophers::LESSON, pathfinder::LESSON];
+const LESSONS: &[harness::Lesson] = &[
+    race::LESSON,
+    milk::LESSON,
+    entry::LESSON,
+    peterson::LESSON,
+    bakery::LESSON,
+    reorder::LESSON,
+    irq::LESSON,
+    sleeplock::LESSON,
+    spinlock::LESSON,
+    lockfree::LESSON,
+    transaction::LESSON,
+    prodcons::LESSON,
+    semaphore::LESSON,
+    mutex::LESSON,
+    monitor::LESSON,
+    readers::LESSON,
+    barrier::LESSON,
+    server::LESSON,
+    philosophers::LESSON,
+    pathfinder::LESSON,
+    deadlock::LESSON,
+    banker::LESSON,
+    cost::LESSON,
+];
 
 runtime::main!(main);
 

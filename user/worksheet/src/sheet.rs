@@ -192,7 +192,7 @@ impl Table {
             if needs(held, &unnamed, &[]).is_ok() {
                 refuse!(
                     first.line,
-                    "is {} Max, Need or Request? Put a line such as \"Allocation Max Available\" on top, or use --second",
+                    "is {} Max, Need or Request? Put a line such as \"Allocation Max Available\" on top, or use --max, --need or --request",
                     Counts(&first.counts)
                 );
             }

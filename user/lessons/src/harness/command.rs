@@ -6,7 +6,12 @@ use core::ops::RangeInclusive;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use runtime::{ExitCode, env, eprintln, print, println};
 
-const NO_WIDENING: &str = "no-widening";
+const SWITCH: RangeInclusive<usize> = 0..=1;
+
+static NO_WIDENING: Size = Size::switch(
+    "no-widening",
+    "leave out the yields and naps that make races show",
+);
 
 pub struct Lesson {
     pub name: &'static str,
@@ -42,6 +47,11 @@ impl Size {
             controlled,
             value: AtomicUsize::new(usual),
         }
+    }
+
+    /// An option without a number: 1 if it is given, else 0.
+    pub const fn switch(name: &'static str, meaning: &'static str) -> Self {
+        Self::new(name, meaning, SWITCH, 0, 0)
     }
 
     pub fn get(&self) -> usize {
@@ -95,17 +105,17 @@ impl Lesson {
                 .iter()
                 .for_each(|size| size.value.store(size.controlled, Relaxed));
         }
-        let (mut chosen, mut widens) = (None, !controlled);
+        let mut chosen = None;
         let mut words = words.iter().map(String::as_str);
         while let Some(word) = words.next() {
-            if word.strip_prefix("--") == Some(NO_WIDENING) {
-                widens = false;
-            } else if word.starts_with('-') {
-                let (option, value) = match word.split_once('=') {
-                    Some((option, value)) => (option, Some(value)),
-                    None => (word, words.next()),
-                };
-                self.size(option)?.set(value)?;
+            if word.starts_with('-') {
+                let (option, value) = word.split_once('=').unzip();
+                let size = self.size(option.unwrap_or(word))?;
+                match (size.allowed == SWITCH, value) {
+                    (true, Some(_)) => return Err(format!("--{} takes no value", size.name)),
+                    (true, None) => size.value.store(1, Relaxed),
+                    (false, _) => size.set(value.or_else(|| words.next()))?,
+                }
             } else if let Some((first, _)) = chosen.replace(self.variant(word)?) {
                 return Err(format!("one variant at a time, not {first} and {word}"));
             }
@@ -117,7 +127,7 @@ impl Lesson {
             .variant(variant)
             .expect("the catalog lists every variant");
         say!("== {} {variant}: {} ==", self.name, listed.summary);
-        me::Me::first(controlled, widens).run(body);
+        me::Me::first(controlled, !controlled && NO_WIDENING.get() == 0).run(body);
         Ok(output::all_is_well())
     }
 
@@ -129,17 +139,17 @@ impl Lesson {
             .ok_or_else(|| unknown("variant", typed, names))
     }
 
+    fn options(&self) -> impl Iterator<Item = &'static Size> {
+        self.sizes.iter().copied().chain([&NO_WIDENING])
+    }
+
     fn size(&self, typed: &str) -> Result<&Size, String> {
-        let name = typed.strip_prefix("--");
-        let found = self.sizes.iter().find(|size| Some(size.name) == name);
-        found.copied().ok_or_else(|| {
-            let names = self
-                .sizes
-                .iter()
-                .map(|size| size.name)
-                .chain([NO_WIDENING, "help"]);
+        let found = self
+            .options()
+            .find(|size| Some(size.name) == typed.strip_prefix("--"));
+        found.ok_or_else(|| {
+            let names = self.options().map(|size| size.name).chain(["help"]);
             match catalog::nearest(typed.trim_start_matches('-'), names) {
-                Some(near) if Some(near) == name => format!("--{near} takes no value"),
                 Some(near) => format!("there is no option {typed:?}. Did you mean --{near}?"),
                 None => format!("there is no option {typed:?}."),
             }
@@ -161,12 +171,16 @@ impl Lesson {
             allowed,
             usual,
             ..
-        } in self.sizes
+        } in self.options()
         {
             let (option, least, most) = (format!("{name} N"), allowed.start(), allowed.end());
-            println!("  --{option:<17} {meaning} ({least} to {most}, default {usual})");
+            match *allowed == SWITCH {
+                true => println!("  --{name:<17} {meaning}"),
+                false => {
+                    println!("  --{option:<17} {meaning} ({least} to {most}, default {usual})")
+                }
+            }
         }
-        println!("  --{NO_WIDENING:<17} leave out the yields and naps that make races show");
     }
 }
 

@@ -15,7 +15,6 @@ static CPUS_USED: AtomicU64 = AtomicU64::new(0);
 static SPINS: AtomicU64 = AtomicU64::new(0);
 
 pub struct Me {
-    /// From 0, among the threads that were started together.
     pub number: usize,
     pub is_controlled: bool,
     pub widens: Cell<bool>,
@@ -59,7 +58,8 @@ pub fn with<T>(look: impl FnOnce(&Me) -> T) -> T {
     look(unsafe { me.as_ref() }.expect("the harness starts every thread"))
 }
 
-pub fn number() -> usize {
+/// From 0, among the threads that were started together.
+pub fn my_number() -> usize {
     with(|me| me.number)
 }
 
@@ -90,7 +90,11 @@ fn dawdle() {
 
 /// Asks the kernel where the caller is running, for [`cpus_used`].
 pub fn note_cpu() {
-    CPUS_USED.fetch_or(CpuSet::only(thread::cpu()).0, Relaxed);
+    note_cpus(CpuSet::only(thread::cpu()));
+}
+
+pub fn note_cpus(cpus: CpuSet) {
+    CPUS_USED.fetch_or(cpus.0, Relaxed);
 }
 
 pub fn cpus_used() -> CpuSet {

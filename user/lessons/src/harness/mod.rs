@@ -7,22 +7,30 @@
 //! Observers go by order and counts. Under an emulator a CPU can stop for milliseconds at any
 //! instruction, so the time that something took proves nothing.
 
+pub mod allocation;
 mod command;
+pub mod kernel;
 mod me;
 mod output;
 mod progress;
+mod rounds;
+mod section;
 mod shared;
 pub mod starvation;
 mod threads;
 
 pub use command::{Lesson, Size, run};
-pub use me::{spins_so_far, widen};
-pub use output::{conclude, needs_real_time, not_a_proof, paragraph, tries};
+pub use me::{is_controlled, my_number, spins_so_far, widen};
+pub use output::{
+    conclude, needs_real_time, needs_two_cpus, not_a_proof, paragraph, tries, tries_in,
+};
 pub(crate) use output::{require, say, violated};
 pub use progress::{Watched, progress, spin};
+pub use rounds::{MILLIS, ROUNDS, flat_out, flat_out_for, repeat, repeat_fresh, tally};
+pub use section::{CriticalSection, contend, contend_for};
 pub use shared::{Count, Shared};
-pub use threads::{cast, numbered, settle, together};
+pub use threads::{cast, numbered, settle, together, until};
 
-pub use alloc::{format, string::String, vec::Vec};
+pub use alloc::{format, string::String, vec, vec::Vec};
 pub use catalog::Property::*;
 pub use runtime::sync::*;

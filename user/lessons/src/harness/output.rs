@@ -3,10 +3,10 @@
 use super::me;
 use alloc::string::String;
 use catalog::Property;
-use core::fmt::Arguments;
+use core::fmt::{Arguments, Display};
 use core::panic::Location;
 use runtime::sync::FutexMutex;
-use runtime::{ExitCode, println, process};
+use runtime::{ExitCode, println, process, thread};
 
 const COLUMNS: usize = 80;
 
@@ -57,14 +57,26 @@ pub fn paragraph(text: &str) {
 #[track_caller]
 pub fn tries(idea: &str) {
     let place = Location::caller();
+    tries_in(idea, format_args!("{}:{}", place.file(), place.line()));
+}
+
+/// The same, for an algorithm that is in another file.
+pub fn tries_in(idea: &str, source: impl Display) {
     paragraph(idea);
-    say!("Read {}:{}\n", place.file(), place.line());
+    say!("Read {source}\n");
 }
 
 /// For a run that sampled some schedules and saw nothing wrong in them.
 pub fn not_a_proof() {
     if !me::is_controlled() {
         say!("No race showed on this run, which proves nothing: `explore` searches for one.");
+    }
+}
+
+/// For a flaw that only two CPUs running at the same instant can show.
+pub fn needs_two_cpus() {
+    if thread::affinity().len() < 2 {
+        say!("This needs two CPUs running at once. With one, the flaw cannot show.");
     }
 }
 

@@ -1,6 +1,6 @@
 //! Each fork is a mutex. Every cure here breaks one of the four conditions for deadlock.
 
-use super::{SEATS, Seat, dine};
+use super::{SEATS, dine};
 use crate::harness::*;
 
 fn lay_the_table() -> Vec<Mutex<()>> {
@@ -13,7 +13,7 @@ fn lay_the_table() -> Vec<Mutex<()>> {
 pub fn naive() {
     tries("Everybody picks up the left fork, and then the right.");
     let forks = lay_the_table();
-    dine(|seat: Seat, eat: &dyn Fn()| {
+    dine(|seat, eat| {
         let _left = forks[seat.left_fork()].lock();
         widen();
         let _right = forks[seat.right_fork()].lock();
@@ -25,7 +25,7 @@ pub fn naive() {
 pub fn ordered() {
     tries("Everybody picks up the lower-numbered fork first, so no circle of waiting can close.");
     let forks = lay_the_table();
-    dine(|seat: Seat, eat: &dyn Fn()| {
+    dine(|seat, eat| {
         let (left, right) = (seat.left_fork(), seat.right_fork());
         let _lower = forks[left.min(right)].lock();
         widen();
@@ -39,7 +39,7 @@ pub fn four_seats() {
     tries("A semaphore keeps one philosopher away from the table. A circle would need them all.");
     let forks = lay_the_table();
     let chairs = Semaphore::new(forks.len() as u32 - 1).named("chairs");
-    dine(|seat: Seat, eat: &dyn Fn()| {
+    dine(|seat, eat| {
         chairs.down();
         let left = forks[seat.left_fork()].lock();
         widen();
@@ -54,7 +54,7 @@ pub fn four_seats() {
 pub fn asymmetric() {
     tries("Odd philosophers start with the left fork, and even ones with the right.");
     let forks = lay_the_table();
-    dine(|seat: Seat, eat: &dyn Fn()| {
+    dine(|seat, eat| {
         let (first, second) = match seat.number % 2 {
             1 => (seat.left_fork(), seat.right_fork()),
             _ => (seat.right_fork(), seat.left_fork()),
@@ -74,7 +74,7 @@ pub fn put_back() {
     );
     let forks = lay_the_table();
     let put_back = Count::default();
-    dine(|seat: Seat, eat: &dyn Fn()| {
+    dine(|seat, eat| {
         let (mut first, mut second) = (seat.left_fork(), seat.right_fork());
         loop {
             let _first = forks[first].lock();

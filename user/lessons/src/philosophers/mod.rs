@@ -21,7 +21,7 @@ pub const LESSON: Lesson = Lesson {
 };
 
 static SEATS: Size = Size::new("philosophers", "philosophers, and forks", 2..=32, 5, 3);
-static MEALS: Size = Size::new("meals", "meals for each", 1..=100_000, 100, 1);
+static MEALS: Size = Size::new("meals", "meals for each", 1..=100_000, 60, 1);
 
 /// A place at the round table. Fork `n` lies between seats `n - 1` and `n`.
 #[derive(Clone, Copy)]
@@ -47,11 +47,8 @@ impl Seat {
     }
 }
 
-/// How a philosopher gets its forks, calls `eat`, and puts them down.
-trait Manners: Fn(Seat, &dyn Fn()) + Sync {}
-impl<F: Fn(Seat, &dyn Fn()) + Sync> Manners for F {}
-
-fn dine(have_a_meal: impl Manners) {
+/// `have_a_meal` gets the forks, calls the function that it is given, and puts them down.
+fn dine(have_a_meal: impl Fn(Seat, &dyn Fn()) + Sync) {
     let (seats, meals) = (SEATS.get(), MEALS.get());
     say!("{seats} philosophers sit down. Meals for each: {meals}.");
     let is_eating: Vec<Shared<bool>> = (0..seats).map(|_| Shared::new(false)).collect();
@@ -91,7 +88,7 @@ fn dine(have_a_meal: impl Manners) {
 }
 
 /// Philosopher 1's neighbours take turns, so that one of them is always eating if they can.
-fn conspire(have_a_meal: impl Manners) {
+fn conspire(have_a_meal: impl Fn(Seat, &dyn Fn()) + Sync) {
     let of = SEATS.get();
     if of < 3 {
         return say!("It takes three philosophers for two to shut one out.");

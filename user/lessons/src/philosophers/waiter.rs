@@ -32,7 +32,7 @@ pub fn waiter() {
 fn serve(must_wait_for: fn(usize, State) -> bool) {
     let seats = SEATS.get();
     let table = Table {
-        states: alloc::vec![State::Thinking; seats],
+        states: vec![State::Thinking; seats],
         tickets: 0,
     };
     let waiter = Monitor::new(MonitorRule::Mesa, seats, table).named("waiter");

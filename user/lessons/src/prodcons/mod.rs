@@ -27,7 +27,7 @@ pub const LESSON: Lesson = Lesson {
 
 static PRODUCERS: Size = Size::new("producers", "producing threads", 1..=32, 3, 2);
 static CONSUMERS: Size = Size::new("consumers", "consuming threads", 1..=32, 3, 2);
-static ITEMS: Size = Size::new("items", "items from each producer", 1..=100_000, 100, 2);
+static ITEMS: Size = Size::new("items", "items from each producer", 1..=100_000, 60, 2);
 static SLOTS: Size = Size::new("slots", "room in the buffer", 1..=4096, 2, 1);
 
 fn trade(put: impl Fn(Item) + Sync, take: impl Fn() -> Item + Sync) {
@@ -68,9 +68,9 @@ fn trade_among(
         received
     });
 
-    let mut has_arrived = alloc::vec![false; all];
+    let mut has_arrived = vec![false; all];
     for (consumer, items) in names.iter().zip(&received).skip(producers) {
-        let mut latest = alloc::vec![None; producers];
+        let mut latest = vec![None; producers];
         for item in items {
             let is_repeat =
                 core::mem::replace(&mut has_arrived[item.producer * each + item.serial], true);
@@ -86,6 +86,6 @@ fn trade_among(
     }
     say!("All {all} items arrived, each once and in its producer's order.");
     let (busy, spins) = (runtime::time::process_cpu_time(), spins_so_far());
-    say!("That took {busy:.0?} of CPU time, and {spins} turns of waiting loops.");
+    say!("That took {busy:.1?} of CPU time, and {spins} turns of waiting loops.");
     not_a_proof();
 }

@@ -1,0 +1,74 @@
+//! Trying something again and again, to give a rare interleaving its chance.
+
+use super::{Size, me, say, together, widen};
+use alloc::collections::BTreeMap;
+use alloc::{string::String, vec::Vec};
+use runtime::sync::{Barrier, Primitive};
+use runtime::time::{self, Duration};
+
+pub static ROUNDS: Size = Size::new("rounds", "times to try it", 1..=100_000, 100, 1);
+pub static MILLIS: Size = Size::new(
+    "millis",
+    "milliseconds of running flat out",
+    1..=60_000,
+    250,
+    1,
+);
+
+/// Reading the clock is a system call, so a tight loop does it only this often.
+const TURNS_BETWEEN_LOOKS: u64 = 64;
+
+/// Runs `part(thread, round)` on one thread for each name. They begin each round together.
+pub fn repeat(names: &[impl AsRef<str>], part: impl Fn(usize, usize) + Sync) {
+    let rounds = ROUNDS.get();
+    let next_round = Barrier::new(names.len()).named("next round");
+    together(names, |me| {
+        for round in 0..rounds {
+            if round > 0 {
+                next_round.wait();
+            }
+            widen();
+            part(me, round);
+        }
+    });
+}
+
+/// [`repeat`] with fresh variables for each round. Returns them as each round left them.
+pub fn repeat_fresh<State: Sync>(
+    names: &[&str],
+    fresh: impl Fn() -> State,
+    part: impl Fn(usize, &State) + Sync,
+) -> Vec<State> {
+    let states: Vec<State> = (0..ROUNDS.get()).map(|_| fresh()).collect();
+    repeat(names, |me, round| part(me, &states[round]));
+    states
+}
+
+/// Calls `step(turn)` with no widening for [`MILLIS`]. Returns how often.
+pub fn flat_out(step: impl FnMut(u64)) -> u64 {
+    flat_out_for(Duration::from_millis(MILLIS.get() as u64), step)
+}
+
+pub fn flat_out_for(duration: Duration, mut step: impl FnMut(u64)) -> u64 {
+    let end = time::now() + duration;
+    let widened = me::with(|me| me.widens.replace(false));
+    let mut turns = 0;
+    while turns == 0 || time::now() < end {
+        (turns..turns + TURNS_BETWEEN_LOOKS).for_each(&mut step);
+        turns += TURNS_BETWEEN_LOOKS;
+    }
+    me::with(|me| me.widens.set(widened));
+    turns
+}
+
+/// Prints how many rounds ended in each way.
+pub fn tally(outcomes: impl IntoIterator<Item = String>) {
+    let mut counts = BTreeMap::new();
+    outcomes
+        .into_iter()
+        .for_each(|outcome| *counts.entry(outcome).or_insert(0) += 1);
+    say!("  rounds  outcome");
+    for (outcome, count) in counts {
+        say!("  {count:>6}  {outcome}");
+    }
+}
