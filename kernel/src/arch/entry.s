@@ -39,15 +39,24 @@
 # The CPU pushes an error code for some vectors only. The stubs even that out.
 .balign {STUB_BYTES}
 .global trap_stubs
+.type trap_stubs, @function
 trap_stubs:
+# A debugger that steps an instruction which faults stops at a stub. Told where the stub returns
+# to, it takes the fault for a call, and steps over it.
+.cfi_startproc simple
+.cfi_offset rip, 0
+.cfi_offset rsp, 24
 .set vector, 0
 .rept 256
     .balign {STUB_BYTES}
     .if !(vector == 8 || (vector >= 10 && vector <= 14) || vector == 17 || vector == 21 || vector == 29 || vector == 30)
+        .cfi_def_cfa rsp, 0
         push 0
     .endif
+    .cfi_def_cfa rsp, 8
     .byte 0x68          # push, with a 32-bit operand
     .long vector
+    .cfi_def_cfa rsp, 16
     .if vector == 2 || vector == 8 || vector == 18
         jmp emergency_entry
     .else
@@ -55,6 +64,7 @@ trap_stubs:
     .endif
     .set vector, vector + 1
 .endr
+end trap_stubs
 
 begin trap_entry
     push_registers

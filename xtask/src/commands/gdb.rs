@@ -100,10 +100,13 @@ fn accompany(
 ) -> Result<Status> {
     let gdb_has_left = || gdb.ending().is_some();
     let status = console::attend_until(session, input, machine.timeout, gdb_has_left)?.status;
-    if status == Status::TIMED_OUT {
-        return Ok(status);
+    match status {
+        Status::TIMED_OUT => return Ok(status),
+        // After a panic the machine only halts, and gdb would wait for it for ever.
+        Status::MACHINE_FAILED => session.switch_off(),
+        Status::OK => {}
+        Status(status) => progress::say(format_args!("the program ended with status {status}")),
     }
-    session.switch_off();
     Ok(match gdb.wait().success() {
         false if status == Status::OK => Status::BAD_INPUT,
         _ => status,

@@ -11,7 +11,8 @@ FOLDER = os.path.dirname(os.path.abspath(__file__))
 sys.path.insert(0, FOLDER)
 sys.dont_write_bytecode = True
 
-import commands  # Importing these two registers what is in them.
+import commands  # Importing these three registers what is in them.
+import frames
 import printers
 from rust import number
 
@@ -57,15 +58,14 @@ def connect():
     deadline = time.monotonic() + 60
     while not os.path.exists(path("socket")) and time.monotonic() < deadline:
         time.sleep(0.02)
-    quietly(f"target remote {path('socket')}")
+    quietly(f"with suppress-cli-notifications on -- target remote {path('socket')}")
 
 
 def first_stop(facts):
     if not facts["has_program"]:
         return "kernel::kernel_main"
     program = gdb.lookup_objfile(os.path.realpath(path("program")))
-    lesson = facts["lesson"] and f"lessons::{facts['lesson']}::run"
-    for name in filter(None, [lesson, "program::main", "main"]):
+    for name in facts["starts"]:
         symbol = program.lookup_global_symbol(name) or program.lookup_static_symbol(name)
         if symbol:
             return name
@@ -85,7 +85,7 @@ def main():
     BadEnd("kernel::process::Process::end", internal=True)
     # Without this the machine would run on for a moment after gdb has left.
     gdb.events.gdb_exiting.connect(lambda _: gdb.selected_inferior().pid and quietly("disconnect"))
-    gdb.Breakpoint(first_stop(facts), gdb.BP_HARDWARE_BREAKPOINT, temporary=True, internal=True)
+    gdb.Breakpoint(first_stop(facts), gdb.BP_HARDWARE_BREAKPOINT, temporary=True)
     gdb.execute("continue")
 
 

@@ -121,7 +121,7 @@ def saved_registers(thread):
 def backtrace_with(registers):
     """gdb unwinds only a CPU, so one of them is lent `registers` while the machine stands still."""
     level = gdb.selected_frame().level()
-    real = {name: int(gdb.newest_frame().read_register(name)) for name in registers}
+    real = {name: read_register(name) for name in registers}
     try:
         load(registers)
         gdb.execute("backtrace")
@@ -130,7 +130,13 @@ def backtrace_with(registers):
         gdb.execute(f"select-frame level {level}")
 
 
+def read_register(name):
+    return int(gdb.newest_frame().read_register(name)) % 2**64
+
+
 def load(registers):
     for name, value in registers.items():
         gdb.newest_frame().select()
-        gdb.execute(f"with language c -- set var ${name} = {value % 2**64:#x}")
+        its_type = gdb.newest_frame().read_register(name).type
+        gdb.set_convenience_variable("_word", gdb.Value(value.to_bytes(8, "little"), its_type))
+        gdb.parse_and_eval(f"${name} = $_word")

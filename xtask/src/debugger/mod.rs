@@ -26,9 +26,10 @@ const GDB: Need = Need {
     elsewhere: "  Fedora: sudo dnf install gdb\n  Arch: sudo pacman -S gdb",
 };
 
-const SCRIPTS: [(&str, &str); 5] = [
+const SCRIPTS: [(&str, &str); 6] = [
     ("attach.py", include_str!("attach.py")),
     ("commands.py", include_str!("commands.py")),
+    ("frames.py", include_str!("frames.py")),
     ("printers.py", include_str!("printers.py")),
     ("rust.py", include_str!("rust.py")),
     ("scheduler.py", include_str!("scheduler.py")),
@@ -49,16 +50,16 @@ impl Debugger {
         for (name, text) in SCRIPTS {
             files::write(&folder.join(name), text.as_bytes())?;
         }
-        let (executable, lesson) = match program {
+        let (executable, starts) = match program {
             Some(program) => executable_of(program, kit)?,
-            None => (kit.executable("lessons"), None),
+            None => (kit.executable("lessons"), Vec::new()),
         };
         let placement = elf::placement(&files::read(&executable)?);
         let facts = json!({
             "offset": placement.offset,
             "entry": placement.entry,
             "has_program": program.is_some(),
-            "lesson": lesson,
+            "starts": starts,
         });
         files::write(&folder.join("facts.json"), facts.to_string().as_bytes())?;
         symlink(executable, folder.join("program"))?;
@@ -94,15 +95,34 @@ impl Debugger {
     }
 }
 
-/// Also the lesson's name, if it is one.
-fn executable_of(program: &Program, kit: &Kit) -> Result<(PathBuf, Option<&'static str>)> {
+/// Also the functions that the program may be said to start with, the most telling first.
+fn executable_of(program: &Program, kit: &Kit) -> Result<(PathBuf, Vec<String>)> {
     if let Some(file) = &program.file {
-        return Ok((path::absolute(&file.path)?, None));
+        return Ok((
+            path::absolute(&file.path)?,
+            vec!["program::main".into(), "main".into()],
+        ));
     }
-    let name = String::from_utf8_lossy(&program.command[0]);
-    Ok(match catalog::lesson(&name) {
-        Some(lesson) => (kit.executable("lessons"), Some(lesson.name)),
-        None if name == "tests" => (kit.executable(&name), None),
-        None => (kit.executable(INIT), None),
-    })
+    let words: Vec<_> = program
+        .command
+        .iter()
+        .map(|word| String::from_utf8_lossy(word))
+        .collect();
+    let (name, mut starts) = match catalog::lesson(&words[0]) {
+        Some(lesson) => {
+            let variant = words[1..].iter().find_map(|word| lesson.variant(word));
+            let variant = variant
+                .unwrap_or(&lesson.variants[0])
+                .name
+                .replace('-', "_");
+            (
+                "lessons",
+                vec![format!("lessons::{}::{variant}", lesson.name)],
+            )
+        }
+        None if words[0] == "tests" => ("tests", Vec::new()),
+        None => (INIT, Vec::new()),
+    };
+    starts.push(format!("{name}::main"));
+    Ok((kit.executable(name), starts))
 }

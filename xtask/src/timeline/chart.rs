@@ -36,7 +36,7 @@ const fn look(
     }
 }
 
-const RUNNING: Look = look("running", ["#1b7a4b", "#1b7a4b", "#fff"], "", 1.0);
+const RUNNING: Look = look("running", ["#23864f", "#0a3520", "#fff"], "", 1.0);
 const SPINNING: Look = look(
     "spinning",
     ["#ffc46b", "#c46a00", "#000"],
@@ -47,7 +47,7 @@ const READY: Look = look("ready", ["#fffbe0", "#9a8500", "#000"], "", 0.7);
 const BLOCKED: Look = look("blocked", ["#fde8e6", "#d9706a", "#000"], "M0 8L8 0", 1.0);
 const SLEEPING: Look = look("sleeping", ["#9aa0a6", "#9aa0a6", "#000"], "", 0.1);
 const HOLDING: Look = look("holds a lock", ["#dbe9ff", "#2a62c4", "#000"], "", 1.0);
-const PRIORITY: Look = look("other priority", ["#6b3fa0", "#6b3fa0", "#fff"], "", 1.0);
+const PRIORITY: Look = look("priority changed", ["#6b3fa0", "#6b3fa0", "#fff"], "", 1.0);
 const SYSTEM: Look = look("system", ["#e3e5e8", "#9aa0a6", "#000"], "M3 4H4", 1.0);
 /// Has no length, and is drawn as a pin with its text beside it.
 pub const MARK: Look = look("mark", ["#000", "#000", "#000"], "", 1.0);
@@ -132,7 +132,7 @@ fn thread_rows(timeline: &Timeline, thread: &Thread, usual: u64, window: &Range<
     let life = window.start..window.end.min(end_of(thread));
     let priorities = bars(&thread.priorities, &life, |&Priority { own, effective }| {
         let label = match effective {
-            _ if effective > own => format!("▲ raised to priority {effective}"),
+            _ if effective > own => format!("▲ priority {effective}"),
             _ if effective != usual => format!("priority {effective}"),
             _ => return None,
         };

@@ -34,7 +34,7 @@ pub struct Timeline {
     pub locks: Vec<Lock>,
     pub cpus: Vec<History<Occupant>>,
     pub wakes: Vec<WakeUp>,
-    /// When the kernel found the deadlock, if that is how it ended.
+    /// When the last thread stopped, if it ended in deadlock.
     pub deadlock: Option<Time>,
     /// Each place where the events break a rule of the scheduler.
     pub broken_rules: Vec<String>,

@@ -66,6 +66,8 @@ struct Replay<'a> {
     variables: HashMap<(u64, u64), &'a str>,
     held_at_the_end: Vec<((u64, u64), u64)>,
     ended_in_deadlock: bool,
+    /// The program has ended, and what follows is only the kernel clearing up.
+    is_over: bool,
     has_stopped: bool,
 }
 
@@ -100,8 +102,7 @@ impl<'a> Replay<'a> {
                 self.timeline.threads[thread].name = name.into();
                 return Ok(());
             }
-            // What follows a deadlock is only the kernel clearing up.
-            _ if self.timeline.deadlock.is_some() => return Ok(()),
+            _ if self.is_over => return Ok(()),
             Event::Started {
                 thread,
                 pid,
@@ -122,8 +123,10 @@ impl<'a> Replay<'a> {
                 self.variables.insert((pid, address), trace::JOIN);
             }
             // To get a process out, the kernel puts its threads above every program.
-            Event::Priority { priority, .. } if priority == u64::from(abi::Priority::SYSTEM.0) => {
-                self.timeline.deadlock = self.ended_in_deadlock.then_some(now);
+            Event::Priority {
+                thread, priority, ..
+            } if priority == u64::from(abi::Priority::SYSTEM.0) => {
+                self.is_over = self.identities[self.thread(thread)?].pid == self.identities[0].pid;
             }
             Event::Switched { thread } => return self.switch(cpu, thread),
             Event::Exited { thread } => {
@@ -139,13 +142,13 @@ impl<'a> Replay<'a> {
                     lock.map_or(State::Sleeping, |lock| State::Blocked { lock, holder }),
                 );
             }
-            Event::Woken { wake, .. } if wake == Wake::Killed as u64 && self.ended_in_deadlock => {
-                self.timeline.deadlock = Some(now);
-            }
             Event::Woken { thread, wake } => self.wake(cpu, self.thread(thread)?, wake)?,
             Event::Owner { lock, thread } => {
                 let lock = self.lock(lock)?.ok_or("only a lock has an owner")?;
-                self.hand_over(cpu, lock, self.threads.get(&thread).copied())?;
+                // Who holds the console is no part of the program's story.
+                if self.kinds[lock].needs_peer() {
+                    self.hand_over(cpu, lock, self.threads.get(&thread).copied())?;
+                }
             }
             Event::Priority {
                 thread,
@@ -358,6 +361,15 @@ impl<'a> Replay<'a> {
     }
 
     fn finish(mut self) -> Timeline {
+        if self.ended_in_deadlock && self.timeline.dropped == 0 {
+            let changes = self
+                .timeline
+                .threads
+                .iter()
+                .map(|thread| thread.states.last_change());
+            self.timeline.deadlock = changes.max();
+            self.timeline.end = self.timeline.deadlock.unwrap_or_default();
+        }
         for (place, tid) in std::mem::take(&mut self.held_at_the_end) {
             let is_holder = |identity: &Identity| (identity.pid, identity.tid) == (place.0, tid);
             if let (Some(&lock), Some(holder)) = (

@@ -193,8 +193,13 @@ impl Timeline {
             false => self.threads[thread].name.clone(),
         };
         let (waited, lock) = (duration(length(&wait.span)), &self.locks[wait.lock].name);
+        let how = if wait.span.end == self.end {
+            "in vain"
+        } else {
+            &waited
+        };
         let fact = format!(
-            "{} waits {waited} for {lock}, held by {}",
+            "{} waits {how} for {lock}, held by {}",
             name(wait.thread),
             name(holder)
         );
@@ -239,12 +244,12 @@ impl Timeline {
     fn around_wait(&self, wait: &Wait, holder: ThreadId) -> Range<Time> {
         let holds = self.threads[holder].holds.spans(0..wait.span.start);
         let taken = holds.filter(|(_, held)| !held.contains(&wait.lock)).last();
-        let earliest = wait.span.start.saturating_sub(2 * length(&wait.span));
+        let earliest = wait.span.start.saturating_sub(3 * length(&wait.span));
         let start = taken
             .map_or(wait.span.start, |(span, _)| span.end)
             .max(earliest);
         let margin = (wait.span.end - start) / 5;
-        start.saturating_sub(margin / 2)..wait.span.end + margin
+        start..wait.span.end + 2 * margin
     }
 
     fn summary(&self) -> String {

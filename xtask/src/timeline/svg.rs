@@ -199,6 +199,11 @@ impl Picture {
                 .get(index + 1)
                 .map_or(WIDTH, |next| self.x(next.span.start));
             let (x, room) = match *look == &MARK {
+                // At the right edge, a lone mark has its text on the left.
+                true if row.bars.len() == 1 && left + text_width(label) > PLOT.end => {
+                    let room = text_width(label).min(left - PLOT.start) + 1.0;
+                    (left - room - 4.0, room)
+                }
                 true => (left + 6.0, next - left - 10.0),
                 false => (left + 4.0, right - left - 6.0),
             };

@@ -173,9 +173,10 @@ fn a_deadlock_is_kept_as_it_was_before_the_kernel_cleared_up() {
         ),
         (
             0,
-            Woken {
+            Priority {
                 thread: A,
-                wake: trace::Wake::Killed as u64,
+                priority: 100,
+                own: 100,
             },
         ),
         (

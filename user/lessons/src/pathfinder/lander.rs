@@ -8,6 +8,9 @@ use crate::harness::*;
 use runtime::thread::{self, Builder};
 use runtime::{CpuSet, Priority};
 
+/// Only so that a tick has some width on a timeline.
+const TICK: core::time::Duration = core::time::Duration::from_millis(3);
+
 pub struct Task {
     pub name: &'static str,
     pub priority: Priority,
@@ -55,7 +58,7 @@ pub fn fly(tasks: &[(Task, Job)]) {
 
     let lander = &Lander {
         alarms: tasks()
-            .map(|(task, _)| (task.starts_at, Semaphore::new(0)))
+            .map(|(task, _)| (task.starts_at, Semaphore::new(0).named("alarm")))
             .collect(),
         ticks: FutexMutex::new(Vec::new()),
         fed_at: FutexMutex::new(None),
@@ -86,6 +89,8 @@ pub fn fly(tasks: &[(Task, Job)]) {
 impl Lander {
     pub fn work(&self, ticks: usize) {
         for _ in 0..ticks {
+            let until = runtime::time::now() + TICK;
+            while runtime::time::now() < until {}
             let me = thread::record(thread::id()).expect("we are alive");
             let mut log = self.ticks.lock();
             log.push(Tick {
@@ -112,6 +117,7 @@ impl Lander {
 
     fn watch(&self) {
         if self.fed_at.lock().is_none() {
+            runtime::trace::mark("reset!");
             self.show_timeline();
             violated!(
                 Deadline,
