@@ -1,8 +1,10 @@
 //! `replay`: runs a program once, under a schedule that `explore` found.
 
 use crate::explore::controlled::Controlled;
+use crate::job::Job;
 use crate::refuse;
 use abi::control::RunFlags;
+use abi::records::ExitRecord;
 use alloc::format;
 use alloc::string::{String, ToString};
 use runtime::io::Stream;
@@ -11,10 +13,14 @@ use search::token::{Refusal, Token};
 use search::{Failure, Outcome};
 
 pub fn run(words: &[&[u8]]) -> ExitCode {
-    replay(words).unwrap_or_else(refuse)
+    replay(words, |_, _| {}).unwrap_or_else(refuse)
 }
 
-fn replay(words: &[&[u8]]) -> Result<ExitCode, String> {
+/// `at_the_end` is shown the program before anything else is done.
+pub fn replay(
+    words: &[&[u8]],
+    at_the_end: impl FnOnce(&Job, ExitRecord),
+) -> Result<ExitCode, String> {
     let Some((token, program @ [_, ..])) = words.split_first() else {
         return Err("usage: replay TOKEN PROGRAM [ARGS]".into());
     };
@@ -35,6 +41,7 @@ fn replay(words: &[&[u8]]) -> Result<ExitCode, String> {
         RunFlags::ALOUD | RunFlags::INPUT_IS_WHOLE,
         || Deadline::Never,
     )?;
+    at_the_end(&ended.job, ended.exit);
     let _nowhere_to_complain = Stream::Output.write(ended.report().as_bytes());
     match ended.outcome {
         Outcome::Failed(Failure::Livelock) => Ok(ExitCode::FAILURE),

@@ -3,7 +3,7 @@
 //! The kernel knows a futex only by its address. What the program calls it is added here.
 
 use crate::job::Job;
-use crate::{refuse, report};
+use crate::{refuse, replay, report};
 use abi::link::Channel;
 use abi::options::SpawnFlags;
 use abi::records::{Devices, LockKind};
@@ -13,7 +13,7 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 use inspect::report::Remains;
-use runtime::{ExitCode, system};
+use runtime::{ExitCode, eprintln, system};
 
 /// Naming one takes a while, and a picture has no room for more.
 const MOST_NAMES: usize = 200;
@@ -31,11 +31,20 @@ fn record(words: &[&[u8]]) -> Result<ExitCode, String> {
         );
     }
     runtime::trace::start().map_err(|error| format!("cannot start a trace: {error}"))?;
-    let ended = Job::start(words, SpawnFlags::empty()).map(|job| (job.child.wait(), job));
-    let recording = runtime::trace::stop().map_err(|_| "another trace has taken this one's place");
-    let ((exit, job), recording) = (ended?, recording?);
-    report::examine(&job, exit, |remains| send(recording, words, remains));
-    Ok(job.finish(exit))
+    let stop_and_send = |job: &Job, exit| match runtime::trace::stop() {
+        Ok(recording) => report::examine(job, exit, |remains| send(recording, words, remains)),
+        Err(_) => eprintln!("trace: another recording has taken this one's place"),
+    };
+    let outcome = match words {
+        // In this process, so that the program is the only one recorded.
+        [b"replay", rest @ ..] => replay::replay(rest, stop_and_send),
+        _ => Job::start(words, SpawnFlags::empty()).map(|job| {
+            let exit = job.child.wait();
+            stop_and_send(&job, exit);
+            job.finish(exit)
+        }),
+    };
+    outcome.inspect_err(|_| drop(runtime::trace::stop()))
 }
 
 fn send(mut recording: Vec<u8>, words: &[&[u8]], remains: &Remains) {

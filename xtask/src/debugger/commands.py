@@ -52,13 +52,16 @@ def threads_list(table, _):
 
 @command
 def locks(table, argument):
-    """List the programs' locks: owner, waiters and counts. `locks all` adds the kernel's."""
+    """List the programs' locks: owner, waiters and counts. `locks all` adds the idle and the kernel's."""
 
     def row(queue):
         owner, waiters = table.owner(queue) or "", names(table.waiters(queue))
         return queue.pid, queue, queue.protocol, queue.acquisitions, queue.sleeps, owner, waiters
 
-    queues = [queue for queue in table.queues.values() if queue.pid or argument == "all"]
+    def is_in_use(queue):
+        return queue.pid and (queue.first is not None or not queue.kind.endswith("futex"))
+
+    queues = [queue for queue in table.queues.values() if is_in_use(queue) or argument == "all"]
     heading = ["PID", "LOCK", "PROTOCOL", "TAKEN", "SLEEPS", "OWNER", "WAITERS"]
     print_table(heading, map(row, queues))
 

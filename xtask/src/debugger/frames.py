@@ -6,16 +6,20 @@ import gdb
 from gdb.FrameDecorator import FrameDecorator
 
 LIBRARY = ("core::", "alloc::")
+# The other CPUs start below this, in code that is long gone.
+START_UP_CODE_END = 1 << 20
 
 
 class ShortName(FrameDecorator):
     """Leaves out type parameters, and the numbers that tell `impl` blocks apart."""
 
     def function(self):
-        name = super().function()
-        changes = isinstance(name, str)
+        name = self.inferior_frame().name()
+        if name is None:
+            return "(a program whose symbols are not loaded)"
+        name, changes = name.replace(" -> ", " "), True
         while changes:
-            name, changes = re.subn(r"(?<=[\w}])<(->|[^<>])*>|::\{impl#\d+\}", "", name)
+            name, changes = re.subn(r"(?<=[\w}])<[^<>]*>|::\{impl#\d+\}|::h[0-9a-f]{16}$", "", name)
         return name
 
 
@@ -27,7 +31,8 @@ class Filter:
 
 
 def is_worth_showing(frame):
-    return frame.level() == 0 or not (frame.name() or "").startswith(LIBRARY)
+    is_noise = frame.pc() < START_UP_CODE_END or (frame.name() or "").startswith(LIBRARY)
+    return frame.level() == 0 or not is_noise
 
 
 gdb.frame_filters[Filter.name] = Filter()

@@ -50,16 +50,15 @@ impl Debugger {
         for (name, text) in SCRIPTS {
             files::write(&folder.join(name), text.as_bytes())?;
         }
-        let (executable, starts) = match program {
+        let (executable, start) = match program {
             Some(program) => executable_of(program, kit)?,
-            None => (kit.executable("lessons"), Vec::new()),
+            None => (kit.executable("lessons"), "kernel"),
         };
         let placement = elf::placement(&files::read(&executable)?);
         let facts = json!({
             "offset": placement.offset,
             "entry": placement.entry,
-            "has_program": program.is_some(),
-            "starts": starts,
+            "start": start,
         });
         files::write(&folder.join("facts.json"), facts.to_string().as_bytes())?;
         symlink(executable, folder.join("program"))?;
@@ -95,34 +94,13 @@ impl Debugger {
     }
 }
 
-/// Also the functions that the program may be said to start with, the most telling first.
-fn executable_of(program: &Program, kit: &Kit) -> Result<(PathBuf, Vec<String>)> {
-    if let Some(file) = &program.file {
-        return Ok((
-            path::absolute(&file.path)?,
-            vec!["program::main".into(), "main".into()],
-        ));
-    }
-    let words: Vec<_> = program
-        .command
-        .iter()
-        .map(|word| String::from_utf8_lossy(word))
-        .collect();
-    let (name, mut starts) = match catalog::lesson(&words[0]) {
-        Some(lesson) => {
-            let variant = words[1..].iter().find_map(|word| lesson.variant(word));
-            let variant = variant
-                .unwrap_or(&lesson.variants[0])
-                .name
-                .replace('-', "_");
-            (
-                "lessons",
-                vec![format!("lessons::{}::{variant}", lesson.name)],
-            )
-        }
-        None if words[0] == "tests" => ("tests", Vec::new()),
-        None => (INIT, Vec::new()),
-    };
-    starts.push(format!("{name}::main"));
-    Ok((kit.executable(name), starts))
+/// Also where to stop first: in a `lesson`, or else at the `main` of the crate so named.
+fn executable_of(program: &Program, kit: &Kit) -> Result<(PathBuf, &'static str)> {
+    let name = String::from_utf8_lossy(&program.command[0]);
+    Ok(match &program.file {
+        Some(file) => (path::absolute(&file.path)?, "program"),
+        None if catalog::lesson(&name).is_some() => (kit.executable("lessons"), "lesson"),
+        None if name == "tests" => (kit.executable("tests"), "tests"),
+        None => (kit.executable(INIT), INIT),
+    })
 }

@@ -48,6 +48,12 @@ impl Checkout {
         cargo.current_dir(&self.root).arg(subcommand);
         cargo.args(["--target", TARGET, "--profile", profile.name()]);
         cargo.arg("--target-dir").arg(self.cross_folder());
+        if profile != Profile::Optimised {
+            // Only these tables can tell gdb that a trap may change stacks.
+            cargo.arg(format!(
+                "--config=target.{TARGET}.rustflags=['-Cforce-unwind-tables']"
+            ));
+        }
         Ok(cargo)
     }
 
