@@ -7,7 +7,7 @@ use clap_complete::Shell;
 
 use crate::commands::{dist, explore, gdb, image, run, stress, trace};
 use crate::kit::origin::Origin;
-use crate::suites;
+use crate::{bench, suites};
 
 /// The commands that work on the source, and so only in a checkout.
 const FOR_DEVELOPERS: [&str; 4] = ["test", "lint", "cross", "dist"];
@@ -39,6 +39,8 @@ pub enum Command {
     Image(image::Options),
     /// Run random mixes of every primitive on a kernel that checks itself
     Stress(stress::Options),
+    /// Measure what synchronization costs, here and on Linux
+    Bench(bench::Options),
     /// Print completions for a shell
     Completions { shell: Shell },
     /// Run the tests

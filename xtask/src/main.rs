@@ -3,6 +3,7 @@
 //! [`setup`] finds or fetches the tools, [`kit`] gets the kernel and its programs, [`program`]
 //! prepares the user's, and [`machine`] boots them under QEMU. [`commands`] put these together.
 
+mod bench;
 mod cleanup;
 mod cli;
 mod commands;

@@ -17,7 +17,7 @@ use crate::cli::{self, Command};
 use crate::kit::Profile;
 use crate::kit::checkout::Checkout;
 use crate::status::Status;
-use crate::suites;
+use crate::{bench, suites};
 
 pub fn dispatch(command: Command) -> Result<Status> {
     match command {
@@ -31,6 +31,7 @@ pub fn dispatch(command: Command) -> Result<Status> {
         }
         Command::Image(options) => image::image(options),
         Command::Stress(options) => stress::stress(options),
+        Command::Bench(options) => bench::bench(options),
         Command::Completions { shell } => {
             io::stdout().write_all(&cli::completions(shell))?;
             Ok(Status::OK)

@@ -52,6 +52,10 @@ impl Session {
         self.boot_deadline = None;
     }
 
+    pub fn process_id(&self) -> u32 {
+        self.qemu.id()
+    }
+
     pub fn switch_off(&self) {
         self.qemu.kill();
     }

@@ -1,0 +1,94 @@
+//! `bench`: runs `user/bench/bench.c` here and on Linux, in turns, and compares.
+
+mod figures;
+mod linux;
+
+use std::time::{Duration, Instant};
+use std::{fs, io};
+
+use abi::link::Channel;
+use anyhow::{Context, Result, bail};
+use clap::{Args, value_parser};
+
+use self::figures::{Figures, Reader};
+use self::linux::Linux;
+use crate::kit::{Kit, Profile};
+use crate::machine::{Event, Machine, Payload, words};
+use crate::program::{Compiler, Libc, UserFile};
+use crate::status::Status;
+use crate::{files, progress, setup};
+
+const SOURCE: &str = include_str!("../../../user/bench/bench.c");
+const TIME_LIMIT: Duration = Duration::from_secs(300);
+
+#[derive(Args)]
+pub struct Options {
+    /// Run the same executable on Debian's Linux and its real-time build too
+    #[arg(long)]
+    vs_linux: bool,
+    /// How many times to boot each kernel
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = value_parser!(u32).range(1..=1000))]
+    runs: u32,
+    /// The C library to link with
+    #[arg(long, value_enum, default_value = "musl")]
+    libc: Libc,
+    #[command(flatten)]
+    machine: Machine,
+}
+
+pub fn bench(options: Options) -> Result<Status> {
+    let Options { machine, libc, .. } = &options;
+    let source = setup::cache()?.join("bench.c");
+    fs::create_dir_all(setup::cache()?)?;
+    files::write(&source, SOURCE.as_bytes())?;
+    let compiler = Compiler {
+        libc: *libc,
+        cflags: vec!["-O2".into()],
+    };
+    let program = UserFile::prepare(&source, &compiler)?;
+    let kit = machine.prepare(Profile::Optimised)?;
+    let peers = match options.vs_linux {
+        true => vec![
+            (Linux::ordinary()?, "costs"),
+            (Linux::real_time()?, "latency"),
+        ],
+        false => Vec::new(),
+    };
+
+    let (mut ours, mut theirs) = (Figures::default(), Figures::default());
+    for run in 1..=options.runs {
+        progress::say(format_args!("run {run} of {}", options.runs));
+        on_proberen(machine, &kit, &program, &mut ours).context("on Proberen")?;
+        for (linux, part) in &peers {
+            linux
+                .run(machine, &program.path, part, &mut theirs)
+                .context("on Linux")?;
+        }
+    }
+    figures::print(&ours, &theirs, &mut io::stdout())?;
+    Ok(Status::OK)
+}
+
+fn on_proberen(
+    machine: &Machine,
+    kit: &Kit,
+    program: &UserFile,
+    figures: &mut Figures,
+) -> Result<()> {
+    let payload = Payload {
+        commands: vec![words(&format!("{} costs latency growth", program.name))],
+        files: vec![program.clone()],
+        ..Payload::default()
+    };
+    let mut session = machine.boot(kit, &payload)?;
+    let mut reader = Reader::new(figures, session.process_id());
+    let deadline = Instant::now() + machine.timeout.unwrap_or(TIME_LIMIT);
+    while !reader.is_done {
+        match session.next(Some(deadline)) {
+            Event::Output(Channel::Stdout, bytes) => reader.feed(&bytes)?,
+            Event::Ended(ending) => bail!("{ending}, after:\n{}", reader.said),
+            _ => {}
+        }
+    }
+    Ok(())
+}
