@@ -65,6 +65,13 @@ pub fn kill(pid: Pid) -> Result {
     call::plain(Call::ProcessKill, [pid.0.into()]).map(drop)
 }
 
+/// Waits until a child has ended. It stays until its [`Child`] is dropped.
+pub fn wait_for(child: Pid, deadline: Deadline) -> Result<ExitRecord> {
+    call::for_record(Call::ProcessWait, |out| {
+        [child.0.into(), out, deadline.number()]
+    })
+}
+
 /// Dropping it kills the process, if it still runs, and frees what the kernel kept of it.
 #[derive(Debug)]
 pub struct Child(pub(crate) Pid);
@@ -79,9 +86,7 @@ impl Child {
     }
 
     pub fn wait_until(&self, deadline: Deadline) -> Result<ExitRecord> {
-        call::for_record(Call::ProcessWait, |out| {
-            [self.0.0.into(), out, deadline.number()]
-        })
+        wait_for(self.0, deadline)
     }
 
     /// Reads its memory, which outlasts it if it ended badly.

@@ -2,7 +2,7 @@
 
 use crate::{job, refuse};
 use catalog::Listing;
-use runtime::{Error, ExitCode, Pid, eprintln, print, println, process, system};
+use runtime::{Deadline, Error, ExitCode, Pid, eprintln, print, println, process, system};
 
 pub fn help(_: &[&[u8]]) -> ExitCode {
     print!("{}\n{}", Listing::Lessons, Listing::Tools);
@@ -32,13 +32,21 @@ pub fn kill(arguments: &[&[u8]]) -> ExitCode {
         } else {
             process::kill(pid)
         } {
-            Ok(()) => continue,
+            Ok(()) => {
+                await_end(pid);
+                continue;
+            }
             Err(Error::Forbidden) => eprintln!("kill: the system needs process {pid}"),
             Err(_) => eprintln!("kill: there is no process {pid}"),
         }
         status = ExitCode::USAGE;
     }
     status
+}
+
+/// So that the shell can report it before the next prompt.
+fn await_end(pid: Pid) {
+    let _not_our_child = process::wait_for(pid, Deadline::Never);
 }
 
 pub fn power_off(arguments: &[&[u8]]) -> ExitCode {

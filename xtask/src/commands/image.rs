@@ -1,6 +1,5 @@
 //! `image`: writes disk images that need no host. It never writes to a device.
 
-use std::collections::HashSet;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -11,7 +10,7 @@ use clap::Args;
 use crate::files;
 use crate::kit::{Firmware, Kit, Profile};
 use crate::machine::Payload;
-use crate::program::{self, Compiler, UserFile};
+use crate::program::{self, Compiler};
 use crate::status::{Status, refuse};
 
 #[derive(Args)]
@@ -69,19 +68,12 @@ pub fn write(kit: &Kit, firmware: Firmware, payload: &Payload, path: &Path) -> R
 
 fn payload(options: &Options) -> Result<Payload> {
     let mut payload = Payload::default();
-    let mut names = HashSet::new();
-    for path in &options.programs {
-        let file = UserFile::prepare(path, &options.compiler)?;
-        if !names.insert(file.name.clone()) {
-            refuse!("two programs would both be {}: rename one", file.name);
-        }
-        payload.files.push(file);
-    }
+    payload.add(&options.programs, &options.compiler)?;
     for line in &options.start {
         let Some(words) = shlex::split(line).filter(|words| !words.is_empty()) else {
             refuse!("--start {line:?} is empty, or has a quote that is never closed");
         };
-        if !names.contains(&words[0]) && !program::is_built_in(words[0].as_ref())? {
+        if !payload.has(&words[0]) && !program::is_built_in(words[0].as_ref())? {
             refuse!(
                 "--start: {} is not built in, nor ./NAME of an added program",
                 words[0]

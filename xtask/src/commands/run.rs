@@ -1,6 +1,7 @@
 //! `run`: boots, runs one program or the opening lessons, and ends with their status.
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
@@ -17,6 +18,9 @@ pub struct Options {
     /// Replay the schedule that `explore` printed
     #[arg(long, value_name = "TOKEN", requires = "program")]
     schedule: Option<String>,
+    /// A program of yours for the shell to offer, as ./NAME; may be repeated
+    #[arg(long, value_name = "FILE")]
+    add: Vec<PathBuf>,
     /// A built-in name, a .c or .rs file or a static executable, then its arguments
     #[arg(trailing_var_arg = true)]
     program: Vec<OsString>,
@@ -27,7 +31,7 @@ pub struct Options {
 }
 
 pub fn run(options: Options) -> Result<Status> {
-    let payload = if options.program.is_empty() {
+    let mut payload = if options.program.is_empty() {
         opening_lessons(true)
     } else {
         let program = Program::resolve(&options.program, &options.compiler)?;
@@ -35,6 +39,7 @@ pub fn run(options: Options) -> Result<Status> {
             .replaying(options.schedule.as_deref())
             .into_payload()
     };
+    payload.add(&options.add, &options.compiler)?;
     let outcome = on_console(&options.machine, payload)?;
     if !outcome.trace.is_empty() {
         progress::say("to see a trace, record it from here with `trace --out FILE.html PROGRAM`");

@@ -7,7 +7,8 @@ use anyhow::Result;
 
 use crate::files;
 use crate::kit::PROGRAMS;
-use crate::program::UserFile;
+use crate::program::{Compiler, UserFile};
+use crate::status::refuse;
 
 #[derive(Clone, Default)]
 pub struct Payload {
@@ -22,6 +23,22 @@ pub fn words(text: &str) -> Command {
 }
 
 impl Payload {
+    /// Adds programs of the user's, compiling those that are source.
+    pub fn add(&mut self, paths: &[PathBuf], compiler: &Compiler) -> Result<()> {
+        for path in paths {
+            let file = UserFile::prepare(path, compiler)?;
+            if self.has(&file.name) {
+                refuse!("two programs would both be {}: rename one", file.name);
+            }
+            self.files.push(file);
+        }
+        Ok(())
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.files.iter().any(|file| file.name == name)
+    }
+
     /// `locate` gives the file of each built-in program.
     pub fn encode(&self, locate: impl Fn(&str) -> PathBuf) -> Result<Vec<u8>> {
         let mut contents = vec![(bundle::COMMANDS, bundle::encode_commands(&self.commands))];

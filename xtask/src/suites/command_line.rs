@@ -6,7 +6,6 @@ use std::process::Stdio;
 
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Pid, Signal, kill_process};
-use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{LocalModes, tcgetattr};
 
 use super::Runner;
@@ -177,11 +176,7 @@ fn two_runs_at_once() -> Result<()> {
 
 fn the_terminal_is_restored() -> Result<()> {
     for signal in [None, Some(Signal::TERM)] {
-        let mut keyboard = File::from(pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)?);
-        pty::grantpt(&keyboard)?;
-        pty::unlockpt(&keyboard)?;
-        let flags = rustix::fs::OFlags::RDWR | rustix::fs::OFlags::NOCTTY;
-        let terminal = rustix::fs::open(pty::ptsname(&keyboard, [])?, flags, 0.into())?;
+        let (mut keyboard, terminal) = invoke::terminal()?;
         let modes = || tcgetattr(&terminal).map(|modes| (modes.local_modes, modes.input_modes));
         let before = modes()?;
 

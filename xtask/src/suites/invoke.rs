@@ -3,12 +3,15 @@
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{Seek, Write};
+use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use anyhow::{Context, Result, bail};
+use rustix::fs::OFlags;
+use rustix::pty::{self, OpenptFlags};
 use tempfile::NamedTempFile;
 
 use super::batch::{TIME_LIMIT, Transcript};
@@ -71,6 +74,16 @@ pub fn write_c(name: impl AsRef<Path>, body: &str) -> Result<PathBuf> {
             headers.concat()
         ),
     )
+}
+
+/// A pseudo-terminal: the end to type at, and the end to give to a command.
+pub fn terminal() -> Result<(File, OwnedFd)> {
+    let keyboard = File::from(pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)?);
+    pty::grantpt(&keyboard)?;
+    pty::unlockpt(&keyboard)?;
+    let name = pty::ptsname(&keyboard, [])?;
+    let terminal = rustix::fs::open(name, OFlags::RDWR | OFlags::NOCTTY, 0.into())?;
+    Ok((keyboard, terminal))
 }
 
 /// Waits for something outside this process that gives no signal.
@@ -137,7 +150,7 @@ impl Running {
         })
     }
 
-    fn so_far(&self) -> Transcript {
+    pub fn so_far(&self) -> Transcript {
         let text = |file| String::from_utf8_lossy(&fs::read(file).unwrap_or_default()).into();
         Transcript {
             stdout: text(&self.stdout),

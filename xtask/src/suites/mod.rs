@@ -15,6 +15,7 @@ mod linux;
 mod machines;
 mod own_program;
 mod screenshot;
+mod shell;
 mod trace;
 
 use std::time::Instant;
@@ -34,6 +35,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("lessons", lessons::run),
     ("linux", linux::run),
     ("command-line", command_line::run),
+    ("shell", shell::run),
     ("own-program", own_program::run),
     ("trace", trace::run),
     ("gdb", gdb::run),
