@@ -30,7 +30,7 @@ pub struct Options {
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = value_parser!(u32).range(1..=1000))]
     runs: u32,
     /// The C library to link with
-    #[arg(long, value_enum, default_value = "musl")]
+    #[arg(long, value_enum, default_value_t)]
     libc: Libc,
     #[command(flatten)]
     machine: Machine,
