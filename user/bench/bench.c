@@ -18,7 +18,8 @@
 #define REPEAT for (long round = 0; round < rounds; round++)
 enum { ANY_CPU = -1, SPREAD = -2, LONG_ENOUGH = 150000000, SLOTS = 8, SAMPLES = 1000 };
 
-static long rounds, shared, last_owner, handovers;
+static long rounds;
+static volatile long shared, last_owner, handovers;
 static sem_t turn[2], empty, full, never;
 static pthread_mutex_t plain = PTHREAD_MUTEX_INITIALIZER, inheriting;
 static pthread_barrier_t gate, barrier;

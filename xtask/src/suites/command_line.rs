@@ -1,6 +1,6 @@
 //! The command line's promises: statuses, streams, and nothing left behind.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::Write;
 use std::process::Stdio;
 
