@@ -50,12 +50,13 @@ impl State {
         None
     }
 
-    /// Each resource that `process` wants, with each holder of it.
+    /// Each resource that `process` wants, with each other holder of it.
     fn waits_for(&self, process: usize) -> impl Iterator<Item = (usize, usize)> {
         (0..self.available.len())
             .filter(move |&resource| self.processes[process].wants[resource] > 0)
             .flat_map(move |resource| {
                 (0..self.processes.len())
+                    .filter(move |&holder| holder != process)
                     .filter(move |&holder| self.processes[holder].holds[resource] > 0)
                     .map(move |holder| (resource, holder))
             })

@@ -97,11 +97,11 @@ fn contention() {
 
 /// The observer too: the counter must have every update in it.
 fn compare(kind: &str, update: impl Fn() + Sync, counter: impl Fn() -> usize) {
-    let rate = |threads, other_work: u32| {
+    let rate = |threads, other_work| {
         let (before, start) = (counter(), time::now());
         let counts = together(&numbered("P", threads), |_me| {
             flat_out_for(sample(), |_| {
-                (0..other_work).for_each(|step| _ = black_box(step));
+                delay(other_work);
                 update();
             })
         });

@@ -2,7 +2,6 @@
 //! The mutex itself is `kernel/src/sync/mutex.rs`.
 
 use crate::harness::*;
-use core::hint::black_box;
 use runtime::time::{self, Duration};
 use runtime::{Cpu, CpuSet, Deadline, Error, Result, thread};
 
@@ -98,7 +97,7 @@ fn adaptive() {
     needs_real_time();
     let cpus: Vec<Cpu> = thread::affinity().iter().collect();
     let (here, there) = (cpus[0], cpus[cpus.len() - 1]);
-    let work = |_: &Mutex<()>| (0..20_000).for_each(|step| _ = black_box(step));
+    let work = |_: &Mutex<()>| delay(20_000);
     let nap = |mutex: &Mutex<()>| until(|| mutex.record().waiters > 0);
     say!("  the owner is            got it by spinning  slept");
     if here == there {

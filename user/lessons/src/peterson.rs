@@ -4,7 +4,6 @@
 //! may be answered while an earlier store is still in this CPU's store buffer.
 
 use crate::harness::*;
-use core::hint::black_box;
 use core::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicUsize, fence};
 
@@ -81,7 +80,6 @@ fn compete(protocol: impl Fn(usize, &dyn Fn()) + Sync) {
     contend_for(&section, 2, &protocol);
     if !is_controlled() {
         say!("Now both run flat out for {} ms.", MILLIS.get());
-        let delay = |turns| (0..turns).for_each(|turn| _ = black_box(turn));
         let visits = together(&["P0", "P1"], |me| {
             flat_out(|turn| {
                 delay(turn * (7 + 6 * me as u64) % 509);

@@ -107,8 +107,16 @@ fn store_then_load(part: impl Fn(&AtomicUsize, &AtomicUsize) -> usize + Sync) {
             progress();
         };
         let mut counts = [[0; 2]; 2];
+        let mut round = 0;
         while !is_over.get() {
             meet();
+            // One leaves the meeting before the other. A changing delay finds out by how much.
+            round += 1;
+            delay(if round % 2 == me as u64 {
+                round * 7 % 211
+            } else {
+                0
+            });
             seen[me]
                 .0
                 .store(part(&variable[me].0, &variable[1 - me].0), Relaxed);

@@ -12,10 +12,12 @@ mod deadlock;
 mod faults;
 mod fuzz;
 mod inheritance;
+mod kernel_lessons;
 mod limits;
 mod misuse;
 mod ordering;
 mod raw;
+mod resources;
 mod stress;
 mod support;
 mod threads;
@@ -43,6 +45,8 @@ const TESTS: &[&[Test]] = &[
     misuse::TESTS,
     faults::TESTS,
     limits::TESTS,
+    resources::TESTS,
+    kernel_lessons::TESTS,
     stress::TESTS,
     fuzz::TESTS,
 ];
@@ -53,6 +57,8 @@ const SCENES: &[&[Test]] = &[
     deadlock::SCENES,
     faults::SCENES,
     limits::SCENES,
+    resources::SCENES,
+    kernel_lessons::SCENES,
 ];
 
 runtime::main!(main);

@@ -1,7 +1,7 @@
 //! Trying something again and again, to give a rare interleaving its chance.
 
-use super::{Size, me, say, together, widen};
-use alloc::collections::BTreeMap;
+use super::threads::run_together;
+use super::{Size, me, say, widen};
 use alloc::{string::String, vec::Vec};
 use runtime::sync::{Barrier, Primitive};
 use runtime::time::{self, Duration};
@@ -20,9 +20,14 @@ const TURNS_BETWEEN_LOOKS: u64 = 64;
 
 /// Runs `part(thread, round)` on one thread for each name. They begin each round together.
 pub fn repeat(names: &[impl AsRef<str>], part: impl Fn(usize, usize) + Sync) {
+    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+    run_rounds(&names, &part);
+}
+
+fn run_rounds(names: &[&str], part: &(dyn Fn(usize, usize) + Sync)) {
     let rounds = ROUNDS.get();
     let next_round = Barrier::new(names.len()).named("next round");
-    together(names, |me| {
+    run_together(names, &|me| {
         for round in 0..rounds {
             if round > 0 {
                 next_round.wait();
@@ -61,14 +66,18 @@ pub fn flat_out_for(duration: Duration, mut step: impl FnMut(u64)) -> u64 {
     turns
 }
 
+/// Keeps the CPU busy for a few instructions a turn, and touches nothing that is shared.
+#[inline]
+pub fn delay(turns: u64) {
+    (0..turns).for_each(|turn| _ = core::hint::black_box(turn));
+}
+
 /// Prints how many rounds ended in each way.
-pub fn tally(outcomes: impl IntoIterator<Item = String>) {
-    let mut counts = BTreeMap::new();
-    outcomes
-        .into_iter()
-        .for_each(|outcome| *counts.entry(outcome).or_insert(0) += 1);
+pub fn tally(outcomes: impl Iterator<Item = String>) {
+    let mut outcomes: Vec<String> = outcomes.collect();
+    outcomes.sort_unstable();
     say!("  rounds  outcome");
-    for (outcome, count) in counts {
-        say!("  {count:>6}  {outcome}");
+    for alike in outcomes.chunk_by(PartialEq::eq) {
+        say!("  {:>6}  {}", alike.len(), alike[0]);
     }
 }

@@ -57,8 +57,16 @@ pub fn contend_for(
     threads: usize,
     protocol: impl Fn(usize, &dyn Fn()) + Sync,
 ) {
+    run_contest(section, threads, &protocol);
+}
+
+fn run_contest(
+    section: &CriticalSection,
+    threads: usize,
+    protocol: &(dyn Fn(usize, &dyn Fn()) + Sync),
+) {
     let (rounds, last) = (ROUNDS.get(), threads - 1);
-    say!("P0 to P{last} contend. Visits by each: {rounds}, and twice as many by P{last}.");
+    say!("{threads} threads contend. Visits by each: {rounds}, and twice as many by P{last}.");
     together(&numbered("P", threads), |me| {
         for _ in 0..if me == last { 2 * rounds } else { rounds } {
             widen(); // The remainder section.

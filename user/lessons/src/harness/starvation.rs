@@ -61,5 +61,5 @@ pub fn relay((victim, visit): Part, rivals: [Part; 2]) {
         }
     });
     let [(one, _), (other, _)] = rivals;
-    say!("{one} and {other} kept coming back. {victim} got in; entries ahead of it: {overtakes}.");
+    say!("Though {one} and {other} kept coming back, {victim} got in. Overtakes: {overtakes}.");
 }

@@ -2,9 +2,9 @@
 
 use super::me;
 use super::progress::{all_threads, sleeps_until_woken};
-use alloc::{format, string::String, vec::Vec};
+use alloc::{boxed::Box, format, string::String, vec::Vec};
 use core::cell::Cell;
-use runtime::sync::{Barrier, Primitive};
+use runtime::sync::{Barrier, FutexMutex, Primitive};
 use runtime::thread::{self, Builder, Scope, ScopedJoinHandle};
 use runtime::time::Duration;
 use runtime::{Cpu, CpuSet};
@@ -20,34 +20,37 @@ pub fn numbered(stem: &str, count: usize) -> Vec<String> {
 ///
 /// They set off together, spread over the CPUs. After that the scheduler puts them where it likes.
 pub fn together<T: Send>(names: &[impl AsRef<str>], work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let results: Vec<_> = names.iter().map(|_| FutexMutex::new(None)).collect();
+    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+    run_together(&names, &|me| {
+        let result = work(me);
+        *results[me].lock() = Some(result);
+    });
+    results
+        .iter()
+        .flat_map(|result| result.lock().take())
+        .collect()
+}
+
+/// Not generic, here and below: a copy of the code that starts threads for each of a hundred
+/// variants would take most of the build's time.
+pub fn run_together(names: &[&str], work: &(dyn Fn(usize) + Sync)) {
     let everywhere = thread::affinity();
     let cpus: Vec<Cpu> = everywhere.iter().collect();
-    let start = Barrier::new(names.len()).named("start");
-    let work = &work;
+    let start = &Barrier::new(names.len()).named("start");
     cast(|cast| {
-        let spawn = |(number, name): (usize, &dyn AsRef<str>)| {
+        for (number, name) in names.iter().enumerate() {
             if me::is_controlled() {
-                return cast.spawn(name.as_ref(), move || work(number));
+                cast.spawn(name, move || work(number));
+                continue;
             }
             let first_cpu = CpuSet::only(cpus[number % cpus.len()]);
-            let start = &start;
-            cast.spawn_with(
-                Builder::new().affinity(first_cpu),
-                name.as_ref(),
-                move || {
-                    start.wait();
-                    thread::set_affinity(thread::id(), everywhere).expect("it was our parent's");
-                    work(number)
-                },
-            )
-        };
-        let threads: Vec<_> = names
-            .iter()
-            .map(|name| name as _)
-            .enumerate()
-            .map(spawn)
-            .collect();
-        threads.into_iter().map(ScopedJoinHandle::join).collect()
+            cast.spawn_with(Builder::new().affinity(first_cpu), name, move || {
+                start.wait();
+                thread::set_affinity(thread::id(), everywhere).expect("it was our parent's");
+                work(number)
+            });
+        }
     })
 }
 
@@ -68,20 +71,28 @@ pub fn cast<'env, T>(direct: impl for<'scope> FnOnce(&Cast<'scope, 'env>) -> T) 
 }
 
 impl<'scope> Cast<'scope, '_> {
-    pub fn spawn<T: Send + 'scope>(
+    pub fn spawn(
         &self,
         name: &str,
-        work: impl FnOnce() -> T + Send + 'scope,
-    ) -> ScopedJoinHandle<'scope, T> {
+        work: impl FnOnce() + Send + 'scope,
+    ) -> ScopedJoinHandle<'scope, ()> {
         self.spawn_with(Builder::new(), name, work)
     }
 
-    pub fn spawn_with<T: Send + 'scope>(
+    pub fn spawn_with(
         &self,
         builder: Builder,
         name: &str,
-        work: impl FnOnce() -> T + Send + 'scope,
-    ) -> ScopedJoinHandle<'scope, T> {
+        work: impl FnOnce() + Send + 'scope,
+    ) -> ScopedJoinHandle<'scope, ()> {
+        self.start(builder.name(name), Box::new(work))
+    }
+
+    fn start(
+        &self,
+        builder: Builder,
+        work: Box<dyn FnOnce() + Send + 'scope>,
+    ) -> ScopedJoinHandle<'scope, ()> {
         let number = self.started.replace(self.started.get() + 1);
         let child = me::with(|me| me.child(number));
         let life = move || {
@@ -90,7 +101,7 @@ impl<'scope> Cast<'scope, '_> {
             }
             child.run(work)
         };
-        let spawned = builder.name(name).spawn_scoped(self.scope, life);
+        let spawned = builder.spawn_scoped(self.scope, life);
         spawned.expect("cannot start a thread")
     }
 }

@@ -16,6 +16,7 @@ pub fn pool() {
             queue.send(request).expect("only we close it");
         }
         queue.close();
+        Vec::new()
     };
     let worker = || {
         let mut served = Vec::new();
@@ -26,17 +27,12 @@ pub fn pool() {
         served
     };
 
-    let served = cast(|cast| {
-        let pool: Vec<_> = numbered("worker ", workers)
-            .iter()
-            .map(|name| cast.spawn(name, worker))
-            .collect();
-        listener();
-        pool.into_iter()
-            .map(|worker| worker.join())
-            .collect::<Vec<_>>()
-    });
-    for (number, served) in served.iter().enumerate() {
+    let names = [numbered("worker ", workers), vec!["listener".into()]].concat();
+    let served = together(
+        &names,
+        |me| if me < workers { worker() } else { listener() },
+    );
+    for (number, served) in served[..workers].iter().enumerate() {
         say!("  worker {number} served {}", served.len());
     }
     let mut served = served.concat();

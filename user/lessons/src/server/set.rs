@@ -61,7 +61,7 @@ fn fill(locking: &str, insert: impl Fn(usize, &dyn Fn()) -> bool + Sync) {
             at_nodes.subtract(1);
         };
         let mut order: Vec<usize> = (0..keys).collect();
-        order.sort_by_key(|key| (key + me).reverse_bits()); // Scattered, so the tree is bushy.
+        order.sort_unstable_by_key(|key| (key + me).reverse_bits()); // Scattered, so the tree is bushy.
         order.retain(|&key| insert(key, &visit_node));
         (order.len(), most.get())
     });

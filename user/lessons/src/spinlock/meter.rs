@@ -1,6 +1,6 @@
 //! The observer: who is inside, who overtakes whom, and how many atomic instructions it takes.
 
-use super::{MAX_THREADS, THREADS};
+use super::{MAX_THREADS, THREADS, VISITS};
 use crate::harness::*;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use locks::{Lock, Numbered, RawLock, Relax};
@@ -60,14 +60,24 @@ unsafe impl Numbered for Metered {
 }
 
 pub fn measure<R: RawLock + Sync>(promise: Overtaking) {
-    let (threads, rounds) = (THREADS.get(), ROUNDS.get());
-    let (lock, section) = (Lock::<R, ()>::new(()), CriticalSection::with_room_for(1));
+    let lock = Lock::<R, ()>::new(());
+    run_trial(promise, &|inside| {
+        let _held = lock.lock();
+        inside()
+    });
+}
+
+/// `locked` calls the function that it is given with the lock held.
+fn run_trial(promise: Overtaking, locked: &(dyn Fn(&dyn Fn() -> usize) -> usize + Sync)) {
+    let (threads, rounds) = (THREADS.get(), VISITS.get());
+    let section = CriticalSection::with_room_for(1);
     let visit = |me: usize| {
         METERS[me].waiting_since.store(NOT_WAITING, Relaxed);
-        let _held = lock.lock();
-        let entries = ENTRIES.fetch_add(1, Relaxed);
-        section.visit(widen);
-        entries.saturating_sub(METERS[me].waiting_since.load(Relaxed))
+        locked(&|| {
+            let entries = ENTRIES.fetch_add(1, Relaxed);
+            section.visit(widen);
+            entries.saturating_sub(METERS[me].waiting_since.load(Relaxed))
+        })
     };
     let names = numbered("P", threads);
 

@@ -10,7 +10,7 @@ use meter::{Metered, Overtaking::*, measure};
 
 pub const LESSON: Lesson = Lesson {
     name: "spinlock",
-    sizes: &[&THREADS, &ROUNDS, &MILLIS],
+    sizes: &[&THREADS, &VISITS, &MILLIS],
     variants: &[
         ("tatas", tatas),
         ("tas", tas),
@@ -28,6 +28,7 @@ pub const LESSON: Lesson = Lesson {
 
 const MAX_THREADS: usize = 16;
 static THREADS: Size = Size::new("threads", "contending threads", 2..=MAX_THREADS, 3, 2);
+static VISITS: Size = Size::new("rounds", "slow visits by each", 1..=100_000, 30, 2);
 
 fn tatas() {
     lock(

@@ -2,12 +2,11 @@
 
 use super::THREADS;
 use crate::harness::*;
-use core::hint::black_box;
 use locks::{Lock, TestAndTestAndSet};
 use runtime::time::{Duration, thread_cpu_time};
 use runtime::{CpuSet, thread};
 
-const WORK: u32 = 20_000;
+const WORK: u64 = 20_000;
 
 pub fn preempted() {
     tries(
@@ -25,7 +24,7 @@ pub fn preempted() {
             let asked = thread_cpu_time();
             let _held = lock.lock();
             let got_it = thread_cpu_time();
-            section.visit(|| (0..WORK).for_each(|step| _ = black_box(step)));
+            section.visit(|| delay(WORK));
             spinning += got_it - asked;
             working += thread_cpu_time() - got_it;
         });
