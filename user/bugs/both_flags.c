@@ -1,4 +1,5 @@
 // Each thread raises its flag and waits for the other's to fall. If both raise first, both spin.
+// explore: livelock, 1, wants[
 #include "bug.h"
 
 atomic_int wants[2], turn;

@@ -1,4 +1,5 @@
 // Check, then act: every access is under the lock, but the two are not under the same hold.
+// explore: crash, 1, balance
 #include "bug.h"
 
 int balance = 100;

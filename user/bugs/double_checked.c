@@ -1,4 +1,5 @@
 // Double-checked locking that publishes the object before it has filled it in.
+// explore: crash, 1, instance
 #include "bug.h"
 
 struct table { int size; };

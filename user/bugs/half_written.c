@@ -1,4 +1,5 @@
 // Two fields seen half-written: the writer locks and the reader does not.
+// explore: crash, 2, range.low
 #include "bug.h"
 
 struct { int low, high; } range = {0, 10};

@@ -1,4 +1,5 @@
 // Two transfers take the same two locks in opposite orders.
+// explore: deadlock, 1, accounts[1].lock
 #include "bug.h"
 
 struct account { pthread_mutex_t lock; int balance; } accounts[2] = {

@@ -1,4 +1,5 @@
 // A lost update on a global: counter++ is a load, an add and a store.
+// explore: exit, 1, counter
 #include "bug.h"
 
 int counter;

@@ -1,4 +1,5 @@
 // A lost update on the heap: two threads push onto one list.
+// explore: crash, 1, list->head
 #include "bug.h"
 
 struct node { int value; struct node *next; };

@@ -1,4 +1,5 @@
 // A lost signal: the flag is set and signalled without the lock, between the check and the wait.
+// explore: deadlock, 2, ready
 #include "bug.h"
 
 int ready;

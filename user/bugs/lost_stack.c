@@ -1,4 +1,5 @@
 // A lost update on the main thread's stack, between main and the thread that it lent it to.
+// explore: exit, 1, balance
 #include "bug.h"
 
 pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;

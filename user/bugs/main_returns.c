@@ -1,4 +1,5 @@
 // Main returns early: it sleeps in place of joining, and its exit handler finds the work undone.
+// explore: exit, 1, saved
 #include "bug.h"
 
 int saved;

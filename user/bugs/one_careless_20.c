@@ -1,4 +1,5 @@
 // Twenty threads add to a total, and just one of them takes the wrong lock.
+// explore: crash, 1, total
 #include "bug.h"
 
 #define THREADS 20

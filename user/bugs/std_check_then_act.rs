@@ -1,5 +1,6 @@
 //! Check, then act: the queue is locked once to look and again to take.
 //! With `--cfg fixed` it is correct.
+// explore: exit, 1, jobs
 
 use std::sync::{Arc, Mutex};
 use std::thread;

@@ -1,4 +1,5 @@
 //! Two threads take two locks in opposite orders. With `--cfg fixed` it is correct.
+// explore: deadlock, 1, PRINTER
 
 use std::sync::Mutex;
 use std::thread;

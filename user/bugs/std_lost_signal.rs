@@ -1,4 +1,5 @@
 //! A lost signal: the flag lives outside the mutex. With `--cfg fixed` it is correct.
+// explore: deadlock, 2, READY
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Condvar, Mutex};

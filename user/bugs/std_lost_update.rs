@@ -1,5 +1,6 @@
 //! A lost update in safe Rust, on the main thread's stack: an atomic load and an atomic store.
 //! With `--cfg fixed` it is correct.
+// explore: exit, 1, hits
 
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 

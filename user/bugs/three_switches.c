@@ -1,5 +1,6 @@
 // A sequence lock whose reader compares only the low bit. It takes three switches to fool it: out
 // of the reader, out of the writer in its second update, and back in time for the writer to finish.
+// explore: crash, 4, sequence
 #include "bug.h"
 
 atomic_int sequence, left, right;

@@ -1,4 +1,5 @@
 // A hundred buyers and fifty seats. Looking and buying are each atomic, but not the two together.
+// explore: exit, 1, seats
 #include "bug.h"
 
 #define BUYERS 100

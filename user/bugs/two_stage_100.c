@@ -1,5 +1,6 @@
 // Ninety-nine writers update two values under two locks. One reader must get in between the very
 // first writer's two updates, before any other writer has finished.
+// explore: crash, 1, second
 #include "bug.h"
 
 #define WRITERS 99

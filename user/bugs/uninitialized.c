@@ -1,4 +1,5 @@
 // Use before initialization: the thread is started before what it needs is there.
+// explore: crash, 2, settings
 #include "bug.h"
 
 struct settings { int verbose; } *settings;

@@ -130,9 +130,14 @@ impl Director {
 
     pub(crate) fn apply_delays(&mut self, step: &Entry) {
         let bias = &self.plan.bias;
-        let applies = bias.delays.iter().any(|delay| {
-            (delay.instruction, delay.visit) == (step.instruction, step.visit)
-                && delay.thread.is_none_or(|thread| thread == step.thread)
+        let first = bias
+            .delays
+            .partition_point(|delay| delay.instruction < step.instruction);
+        let mut here = bias.delays[first..]
+            .iter()
+            .take_while(|delay| delay.instruction == step.instruction);
+        let applies = here.any(|delay| {
+            delay.visit == step.visit && delay.thread.is_none_or(|thread| thread == step.thread)
         });
         if applies && step.kind() != Kind::Resume {
             let moment = i64::from(self.steps);

@@ -9,6 +9,7 @@
 //! - `spin`: noticing a thread that goes round in circles.
 //! - `stack`: which memory is a thread's own.
 //! - [`instruction`]: how many bytes an instruction touches, and whether atomically.
+//! - [`shortcut`]: carrying out the commonest instructions without the CPU.
 //!
 //! A schedule token lists only its departures from what is decided here. So a change to any rule
 //! or constant in this crate needs a new version of the token, with the old rule kept for the old.
@@ -21,6 +22,7 @@ extern crate alloc;
 mod choice;
 mod clock;
 pub mod instruction;
+pub mod shortcut;
 mod spin;
 mod stack;
 
@@ -114,6 +116,9 @@ impl Director {
     /// Thread 1 is taking its first step. `log` is empty, and never outgrows [`log_room`].
     pub fn new(mut plan: Plan, stack: Stack, log: Vec<Entry>) -> Self {
         plan.switches.sort_unstable();
+        plan.bias
+            .delays
+            .sort_unstable_by_key(|delay| delay.instruction);
         plan.watch.shared_stacks.sort_unstable();
         let mut director = Self {
             plan,
@@ -188,7 +193,7 @@ impl Director {
         &mut self,
         mut step: Entry,
         stack_pointer: u64,
-        own_state: impl FnOnce() -> Option<u64>,
+        own_state: &dyn Fn() -> Option<u64>,
     ) -> Next {
         let me = self.current;
         step.thread = tid(me);
@@ -283,7 +288,10 @@ impl Director {
         self.step_entry = self.log.len();
         self.log.push(step);
         self.mark_if_alone();
-        match Call::from_number(step.call.into()).filter(|_| step.kind() == Kind::Call) {
+        match (step.kind() == Kind::Call)
+            .then(|| Call::from_number(step.call.into()))
+            .flatten()
+        {
             Some(Call::SchedYield) => self.give_way(),
             Some(Call::Kill | Call::Tkill | Call::Tgkill) => self.rouse_spinners(),
             _ => {}

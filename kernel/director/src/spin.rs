@@ -124,7 +124,7 @@ impl Director {
         &mut self,
         step: &Entry,
         stack_pointer: u64,
-        own_state: impl FnOnce() -> Option<u64>,
+        own_state: &dyn Fn() -> Option<u64>,
     ) -> bool {
         let (me, when) = (self.current, self.log.len());
         let was_unwatched = self.step().has(Flags::SKIPS | Flags::ALONE);

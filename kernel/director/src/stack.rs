@@ -73,6 +73,15 @@ impl Director {
         self.threads[self.current].stack.in_use(stack_pointer)
     }
 
+    /// The same without the C library's record of the thread.
+    pub fn own_variables(&self, stack_pointer: u64) -> core::ops::Range<u64> {
+        let memory = self.own_memory(stack_pointer);
+        memory.start
+            ..memory
+                .end
+                .min(self.threads[self.current].stack.variables_end)
+    }
+
     /// Whether the current thread may use the page of `address` without taking steps.
     pub fn is_private(&self, address: u64, stack_pointer: u64) -> bool {
         let is_shared = || {

@@ -4,8 +4,9 @@
 //! lacks the bit that lets ring 3 in. All of its threads run on one CPU, so there is no shootdown.
 
 use super::space::Mappings;
-use super::{Access, AddressSpace};
-use crate::arch::{PAGE, USER_END};
+use super::{Access, AddressSpace, UserPtr};
+use crate::arch::{PAGE, USER_END, physical};
+use core::ops::Range;
 use x86_64::VirtAddr;
 use x86_64::instructions::tlb;
 use x86_64::structures::paging::PageTableFlags as Flags;
@@ -21,7 +22,7 @@ pub struct OpenPages {
 }
 
 impl OpenPages {
-    pub fn add(&mut self, address: u64) {
+    fn add(&mut self, address: u64) {
         if let Some(slot) = self.pages.get_mut(self.count) {
             *slot = address / PAGE * PAGE;
         }
@@ -51,6 +52,17 @@ fn close(entry: &mut PageTableEntry) {
 }
 
 impl Mappings {
+    /// The entry of a writable page, which gets its frame if this is its first touch.
+    #[inline(always)]
+    fn writable(&mut self, address: u64) -> Option<&mut PageTableEntry> {
+        if address >= USER_END || self.tables.find(address).is_none() {
+            self.reach(address, Access::Write).ok()?;
+        }
+        self.tables
+            .find(address)
+            .filter(|entry| entry.flags().contains(Flags::WRITABLE))
+    }
+
     pub(super) fn closed_if_watched(&self, flags: Flags) -> Flags {
         if self.is_watched {
             closed(flags)
@@ -66,23 +78,66 @@ impl AddressSpace {
         self.lock().is_watched = true;
     }
 
-    /// Lets ring 3 at the page of `address`. `false` if that is not a writable page.
-    pub fn open(&self, address: u64) -> bool {
+    /// Ring 3 has faulted at `address`. If only because we closed the page, this returns the bytes
+    /// from `instruction` on.
+    pub fn code_if_writable(&self, address: u64, instruction: u64) -> Option<[u8; 16]> {
         let mut mappings = self.lock();
-        if address >= USER_END
-            || (mappings.tables.find(address).is_none()
-                && mappings.reach(address, Access::Write).is_err())
-        {
-            return false;
+        mappings.writable(address)?;
+        let mut code = [0; 16];
+        if instruction % PAGE <= PAGE - 16 {
+            let start = mappings.reach(instruction, Access::Read).ok()?;
+            // SAFETY: the bytes are on one page, which stays mapped while we hold the lock.
+            code = unsafe { start.cast::<[u8; 16]>().read() };
+        } else {
+            drop(mappings);
+            let _or_all_that_there_is = self.read_bytes(UserPtr::new(instruction), &mut code);
         }
-        let entry = mappings
-            .tables
-            .find(address)
-            .filter(|entry| entry.flags().contains(Flags::WRITABLE));
+        Some(code)
+    }
+
+    /// Lets `work` at an aligned word of a writable page, which stays as closed as it was.
+    #[inline]
+    pub fn with_closed_word<R>(&self, address: u64, work: impl FnOnce(&mut u64) -> R) -> Option<R> {
+        let mut mappings = self.lock();
+        let word = physical::<u64>(mappings.writable(address)?.addr() + (address & !7) % PAGE);
+        // SAFETY: it is aligned and stays mapped while we hold the lock, and the only CPU that runs
+        // this address space is here.
+        Some(work(unsafe { &mut *word }))
+    }
+
+    /// Folds the aligned words of `range`, whether their pages are open or not.
+    pub fn fold_words<T>(
+        &self,
+        range: Range<u64>,
+        mut sum: T,
+        add: impl Fn(T, u64) -> T,
+    ) -> Option<T> {
+        let mut mappings = self.lock();
+        let mut address = range.start & !7;
+        while address < range.end {
+            let count = ((range.end - address).min(PAGE - address % PAGE) as usize).div_ceil(8);
+            let start = physical::<u64>(mappings.writable(address)?.addr() + address % PAGE);
+            // SAFETY: as in `with_closed_word`, and they are all on one page.
+            sum = unsafe { core::slice::from_raw_parts(start, count) }
+                .iter()
+                .copied()
+                .fold(sum, &add);
+            address += 8 * count as u64;
+        }
+        Some(sum)
+    }
+
+    /// Lets ring 3 at the page of `address`. `None` if that is not a writable page.
+    pub fn open(&self, address: u64) -> Option<()> {
+        let mut mappings = self.lock();
+        let entry = mappings.writable(address)?;
         // A TLB keeps no entry that has made a fault, so there is nothing to flush.
-        entry
-            .map(|entry| entry.set_flags(entry.flags() | Flags::USER_ACCESSIBLE))
-            .is_some()
+        entry.set_flags(entry.flags() | Flags::USER_ACCESSIBLE);
+        Some(())
+    }
+
+    pub fn open_among(&self, address: u64, pages: &mut OpenPages) -> Option<()> {
+        self.open(address).map(|()| pages.add(address))
     }
 
     pub fn close_page(&self, address: u64) {

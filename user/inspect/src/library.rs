@@ -6,8 +6,10 @@ use crate::image::{Symbol, plain_name};
 /// What a piece of code is to somebody who looks for a race.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
-    /// The program's own code, and the locks and atomics that it calls.
+    /// The program's own code, and the atomics that it calls.
     Program,
+    /// The C library's locks, semaphores and condition variables.
+    Locking,
     /// `memcpy`, `strcmp` and their kin, which touch whatever they are given.
     Copying,
     /// A library at work on its own data: `printf`, `malloc`, starting a thread.
@@ -94,8 +96,10 @@ impl Program<'_> {
                 false => Role::Program,
             };
         }
-        if self.is_own_symbol(symbol) || starts_with_any(&name, C_SYNCHRONIZATION) {
+        if self.is_own_symbol(symbol) {
             Role::Program
+        } else if starts_with_any(&name, C_SYNCHRONIZATION) {
+            Role::Locking
         } else if starts_with_any(&name, &["mem", "str", "stp", "bcmp"]) {
             Role::Copying
         } else if self.image.own_code().is_empty() {

@@ -88,6 +88,10 @@ impl Campaign {
         self.strategies()[proposer].learn(trace);
     }
 
+    pub fn contested(&self) -> impl Iterator<Item = u64> {
+        self.bounded.contested()
+    }
+
     pub fn coverage(&self) -> Coverage {
         let is_exhausted = self.reversal.is_complete() || self.bounded.is_complete();
         Coverage {

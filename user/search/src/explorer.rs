@@ -7,7 +7,8 @@ use crate::campaign::{Campaign, Coverage};
 use crate::shrink::shrink;
 use crate::trace::Trace;
 use crate::{Failure, Outcome, Run, Schedule, Subject};
-use abi::control::{Kind, MAX_STEPS, StackPage, Watch};
+use abi::control::{Delay, Kind, MAX_STEPS, StackPage, Watch};
+use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::time::Duration;
 
@@ -48,6 +49,8 @@ pub struct Tally {
 pub struct Counterexample {
     pub failure: Failure,
     pub schedule: Schedule,
+    /// Those of the plan that found it.
+    pub(crate) delays: Vec<Delay>,
 }
 
 #[derive(Clone, Debug)]
@@ -55,6 +58,8 @@ pub struct Findings {
     pub tally: Tally,
     pub coverage: Coverage,
     pub counterexample: Option<Counterexample>,
+    /// The instructions that were contested in some run.
+    pub contested: BTreeSet<u64>,
 }
 
 impl Findings {
@@ -91,6 +96,11 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         explorer.try_one()?;
     }
     let (coverage, tally, limit) = (explorer.coverage(), explorer.tally, explorer.time_for_a_run);
+    let contested = explorer
+        .campaigns
+        .iter()
+        .flat_map(Campaign::contested)
+        .collect();
     let counterexample = explorer
         .found
         .map(|found| shrink(subject, found, limit))
@@ -99,6 +109,7 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         tally,
         coverage,
         counterexample,
+        contested,
     })
 }
 
@@ -180,10 +191,12 @@ impl<S: Subject> Explorer<'_, S> {
         let trace = Trace::new(&run.log, |instruction| self.subject.role(instruction));
         let hung = u64::from(run.outcome == Outcome::OutOfTime);
         self.campaigns[index].learn(&run, &trace, hung * COST_OF_HANGING);
-        if is_first {
-            self.review(index, &run);
+        // A first run that was cut short and is to be made again with other limits does not count.
+        if !is_first || self.review(index, &run) {
+            self.count(&run, &trace);
+        } else {
+            self.tally.elapsed = self.subject.clock() - self.began;
         }
-        self.count(&run, &trace);
         if let (Outcome::Failed(failure), None) = (run.outcome, &self.found) {
             let Watch {
                 shared_stacks,
@@ -195,7 +208,11 @@ impl<S: Subject> Explorer<'_, S> {
                 rounds,
                 switches: run.departures(),
             };
-            self.found = Some(Counterexample { failure, schedule });
+            self.found = Some(Counterexample {
+                failure,
+                schedule,
+                delays: plan.bias.delays,
+            });
         }
         Ok(())
     }
@@ -225,8 +242,9 @@ impl<S: Subject> Explorer<'_, S> {
         self.campaigns = [Campaign::new(watch, self.budget.seed)].into();
     }
 
-    /// Decides from a campaign's first run whether to keep it, and which to add.
-    fn review(&mut self, index: usize, run: &Run) {
+    /// Decides from a campaign's first run whether to keep it, and which to add. Returns
+    /// whether the run counts as a schedule.
+    fn review(&mut self, index: usize, run: &Run) -> bool {
         let Watch {
             rounds, step_limit, ..
         } = self.campaigns[index].watch;
@@ -252,6 +270,7 @@ impl<S: Subject> Explorer<'_, S> {
                 self.add(Watch::EVERY_ROUND, LONG_RUN);
             }
         }
+        run.is_whole() || step_limit == LONG_RUN || run.outcome == Outcome::OutOfTime
     }
 
     fn add(&mut self, rounds: u32, step_limit: u32) {

@@ -1,12 +1,13 @@
 //! Takes the needless switches out of a failing schedule, by delta debugging.
 
-use crate::{Counterexample, Outcome, Schedule, Subject};
-use abi::control::Switch;
+use crate::{Counterexample, Outcome, Run, Schedule, Subject};
+use abi::control::{Bias, Delay, Flags, Kind, MAX_STEPS, Plan, Switch};
 use alloc::vec::Vec;
 use core::time::Duration;
 
 /// We settle for what we have after this many steps.
 const MAX_STEPS_SPENT: usize = 600_000;
+const PREEMPTIONS_TRIED: usize = 6;
 const STEPS_TO_START: usize = 200;
 
 struct Shrinker<'a, S> {
@@ -27,6 +28,7 @@ pub fn shrink<S: Subject>(
         time_for_a_run,
         spent: 0,
     };
+    shrinker.try_one_preemption()?;
     loop {
         let before = shrinker.switches().len();
         shrinker.drop_stretches()?;
@@ -40,6 +42,71 @@ pub fn shrink<S: Subject>(
 impl<S: Subject> Shrinker<'_, S> {
     fn switches(&self) -> &[Switch] {
         &self.best.schedule.switches
+    }
+
+    /// A random schedule has a switch wherever a thread ends, and they all depend on each other.
+    /// Often just one of its preemptions does the harm, so we try some of them alone: with the
+    /// next thread in turn taking over, and with the thread that failed.
+    fn try_one_preemption(&mut self) -> Result<(), S::Error> {
+        if self.switches().len() < 2 {
+            return Ok(());
+        }
+        let run = self.run(&self.best.schedule.plan())?;
+        let steps: Vec<_> = run.steps().collect();
+        let Some(culprit) = steps.last().map(|step| step.thread) else {
+            return Ok(());
+        };
+        let mut delays: Vec<Delay> = Vec::new();
+        for index in (1..steps.len()).filter(|&index| steps[index].has(Flags::DEPARTS)) {
+            let put_off = steps[index..]
+                .iter()
+                .find(|step| step.thread == steps[index - 1].thread);
+            let put_off = put_off.filter(|step| matches!(step.kind(), Kind::Access | Kind::Call));
+            delays.extend(put_off.map(|step| Delay {
+                instruction: step.instruction,
+                visit: step.visit,
+                thread: Some(step.thread),
+            }));
+        }
+        // A thread that was held back may never have run again, and then only the plan knows.
+        delays.extend(self.best.delays.iter().rev());
+        delays.reverse();
+        delays.dedup_by_key(|delay| (delay.instruction, delay.visit));
+        for delay in delays.into_iter().take(PREEMPTIONS_TRIED) {
+            if self.switches().len() < 2 {
+                break;
+            }
+            let bias = Bias {
+                delays: [delay].into(),
+                steps: MAX_STEPS,
+                ..Bias::default()
+            };
+            let plan = Plan {
+                bias,
+                switches: Vec::new(),
+                ..self.best.schedule.plan()
+            };
+            if let Some(&first) = self.run(&plan)?.departures().first() {
+                for switch in [
+                    first,
+                    Switch {
+                        to: culprit,
+                        ..first
+                    },
+                ] {
+                    if self.switches().len() > 1 {
+                        self.attempt([switch].into())?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, plan: &Plan) -> Result<Run, S::Error> {
+        let run = self.subject.run(plan, self.time_for_a_run)?;
+        self.spent += STEPS_TO_START + run.log.len();
+        Ok(run)
     }
 
     /// Tries without all of them, then without each half, each quarter, and so on.
@@ -79,8 +146,7 @@ impl<S: Subject> Shrinker<'_, S> {
             switches,
             ..self.best.schedule.clone()
         };
-        let run = self.subject.run(&schedule.plan(), self.time_for_a_run)?;
-        self.spent += STEPS_TO_START + run.log.len();
+        let run = self.run(&schedule.plan())?;
         if run.outcome == Outcome::Failed(self.best.failure) {
             // Some of them may no longer have come into play.
             self.best.schedule.switches = run.departures();

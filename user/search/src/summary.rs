@@ -205,6 +205,7 @@ impl Summary<'_> {
             "schedules": tally.schedules,
             "cut_short": tally.out_of_steps + tally.out_of_time,
             "threads": tally.threads,
+            "steps": tally.steps,
             "milliseconds": tally.elapsed.as_millis() as u64,
             "complete": coverage.is_complete,
             "bound": coverage.bound,

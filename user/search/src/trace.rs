@@ -41,6 +41,7 @@ pub struct Step<'a> {
     pub notes: &'a [Entry],
     /// It touches something that threads touch in an order that the schedule decides.
     pub is_contested: bool,
+    role: Role,
     touches: Range<usize>,
     causes: Range<usize>,
 }
@@ -88,6 +89,15 @@ impl<'a> Trace<'a> {
                 trace.touches[step.touches.clone()].iter().any(is_contested) || step.affects_all();
         }
         trace
+    }
+
+    /// Takes in what other runs have shown: the rival of a step may not have run in this one.
+    pub fn mark_contested(&mut self, is_contested: impl Fn(u64) -> bool) {
+        let may_be =
+            |step: &Step| !step.is_contested && !step.touches.is_empty() && step.runs_own_code();
+        for step in self.steps.iter_mut().filter(|step| may_be(step)) {
+            step.is_contested = is_contested(step.entry.instruction);
+        }
     }
 
     pub fn causes(&self, step: usize) -> &[Cause] {
@@ -142,8 +152,8 @@ impl<'a> Trace<'a> {
 
             let start = self.touches.len();
             add_touches(&mut self.touches, entry, notes);
-            let is_own = self.touches.len() > start
-                && is_programs_own(entry, role(entry.instruction), library_lock);
+            let role = role(entry.instruction);
+            let is_own = self.touches.len() > start && is_programs_own(entry, role, library_lock);
             for touch in &self.touches[start..] {
                 if is_own || touch.word & OBJECT != 0 {
                     words.entry(touch.word & !QUEUE).or_default().own |= touch.bytes;
@@ -155,6 +165,7 @@ impl<'a> Trace<'a> {
                 taken: *taken,
                 notes,
                 is_contested: false,
+                role,
                 touches: start..self.touches.len(),
                 causes: 0..0,
             });
@@ -245,6 +256,18 @@ impl Step<'_> {
         self.entry.kind() == Kind::Call && self.entry.call == call as u16
     }
 
+    /// Whether holding its thread back here is likely to show something. Inside a library's lock
+    /// it is not, except at the atomic instructions that take and release it.
+    pub fn is_promising(&self) -> bool {
+        let is_bookkeeping = matches!(self.role, Role::Locking | Role::Housekeeping)
+            && !self.entry.has(Flags::ATOMIC);
+        self.is_contested && (!is_bookkeeping || self.affects_all())
+    }
+
+    pub fn runs_own_code(&self) -> bool {
+        self.role == Role::Program && self.entry.kind() == Kind::Access
+    }
+
     pub fn sends_signal(&self) -> bool {
         [Call::Kill, Call::Tkill, Call::Tgkill]
             .into_iter()
@@ -303,7 +326,7 @@ fn index_of(thread: Tid) -> usize {
 /// `memcpy` works for the program, unless a library calls it while holding a lock of its own.
 fn is_programs_own(access: &Entry, role: Role, library_lock: &mut Option<u64>) -> bool {
     match role {
-        Role::Program => *library_lock = None,
+        Role::Program | Role::Locking => *library_lock = None,
         Role::Housekeeping if access.has(Flags::CHANGES) => match access.value as u32 {
             0 => drop(library_lock.take_if(|lock| *lock == access.address)),
             _ if access.has(Flags::ATOMIC) => drop(library_lock.get_or_insert(access.address)),

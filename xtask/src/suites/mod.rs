@@ -5,6 +5,7 @@ mod batch;
 mod bochs;
 mod browser;
 mod command_line;
+mod explore;
 mod gdb;
 mod guest;
 mod host;
@@ -37,6 +38,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("command-line", command_line::run),
     ("shell", shell::run),
     ("own-program", own_program::run),
+    ("explore", explore::run),
     ("trace", trace::run),
     ("gdb", gdb::run),
     ("machines", machines::run),

@@ -4,12 +4,14 @@
 //! program in ring 3 has made; `docs/explore.md` describes the whole.
 //!
 //! - `turns`: one thread runs at a time, because the others may run on no CPU.
-//! - `steps`: a thread stops at each system call, and at each access to a page that we have closed.
+//! - `steps`: a thread stops at each system call,
+//! - `access`: and at each access to a page that we have closed.
 //! - `probe`: a loop that does neither is noticed by the timer.
 //! - `world`: the clock, random bytes, input and output, which depend on nothing but the run.
 //!
 //! Any other process has `None` for its [`Process::control`], and meets none of this.
 
+mod access;
 mod probe;
 mod steps;
 mod turns;
@@ -50,7 +52,9 @@ struct Stage {
     /// Pages that are open because the thread is alone, or its loop runs unwatched.
     loose: OpenPages,
     /// The access that the current thread is making with the trap flag set.
-    underway: Vec<steps::Place>,
+    underway: Vec<access::Place>,
+    /// Pushes and pops on closed pages since the last step.
+    stack_keeping: u32,
     probe: probe::Probe,
     world: world::World,
 }
@@ -73,6 +77,7 @@ pub fn run(
         private: OpenPages::default(),
         loose: OpenPages::default(),
         underway: Vec::new(),
+        stack_keeping: 0,
         probe: probe::Probe::default(),
         world: world::World::default(),
     };

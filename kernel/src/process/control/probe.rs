@@ -4,11 +4,11 @@
 //! single-step. If the thread comes back to the very same state, it is in a circle for good. We
 //! stop it at the state with the least digest, which is the same wherever the timer struck.
 
-use super::steps::set_trap_flag;
+use super::access::set_trap_flag;
 use super::{Control, Stage};
 use crate::arch::fpu::Fpu;
-use crate::arch::{PAGE, Registers};
-use crate::memory::{AddressSpace, UserPtr};
+use crate::arch::{PAGE, Registers, SpinGuard};
+use crate::memory::AddressSpace;
 use crate::process::Task;
 use crate::sched;
 use abi::control::Ending;
@@ -86,8 +86,12 @@ impl Control {
         }
     }
 
-    pub(super) fn after_instruction(&self, task: &Task, registers: &mut Registers) {
-        let mut stage = self.stage.lock();
+    pub(super) fn after_instruction(
+        &self,
+        mut stage: SpinGuard<Stage>,
+        task: &Task,
+        registers: &mut Registers,
+    ) {
         let (here, space) = (digest_registers(registers), task.space());
         stage.probe.instructions += 1;
         let lap = match stage.probe.lap {
@@ -137,24 +141,20 @@ impl Stage {
     fn digest_open_pages(&self, space: &AddressSpace) -> Option<u64> {
         let mut pages = self.private.few()?.iter().chain(self.loose.few()?);
         pages.try_fold(digest_floating_point(), |digest, &page| {
-            digest_memory(space, page..page + PAGE, digest)
+            space.fold_words(page..page + PAGE, digest, mix)
         })
     }
 }
 
-/// All that a thread can change without a step, where `own_memory` is its stack.
-pub fn own_state(
-    space: &AddressSpace,
-    own_memory: Range<u64>,
-    registers: &Registers,
-) -> Option<u64> {
-    if own_memory.is_empty() || own_memory.end - own_memory.start > LARGEST_STACK {
+/// All that a thread can change without a step, where `stack` is its stack.
+pub fn own_state(space: &AddressSpace, stack: Range<u64>, registers: &Registers) -> Option<u64> {
+    if stack.is_empty() || stack.end - stack.start > LARGEST_STACK {
         return None;
     }
-    digest_memory(
-        space,
-        own_memory.start & !7..own_memory.end,
+    space.fold_words(
+        stack,
         mix(digest_registers(registers), digest_floating_point()),
+        mix,
     )
 }
 
@@ -169,16 +169,4 @@ fn digest_floating_point() -> u64 {
         .iter()
         .map(|&word| u64::from_le_bytes(word))
         .fold(0, mix)
-}
-
-fn digest_memory(space: &AddressSpace, range: Range<u64>, mut digest: u64) -> Option<u64> {
-    let mut buffer = [0; 128];
-    for start in range.clone().step_by(size_of_val(&buffer)) {
-        let words = &mut buffer[..((range.end - start) as usize / 8).min(128)];
-        space
-            .read_bytes(UserPtr::new(start), bytemuck::cast_slice_mut(words))
-            .ok()?;
-        digest = words.iter().copied().fold(digest, mix);
-    }
-    Some(digest)
 }

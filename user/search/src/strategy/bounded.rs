@@ -36,6 +36,10 @@ impl Bounded {
         self.bound
     }
 
+    pub fn contested(&self) -> impl Iterator<Item = u64> {
+        self.contested.iter().copied()
+    }
+
     pub fn is_complete(&self) -> bool {
         self.bound.is_some()
             && self.next == self.nodes.len()

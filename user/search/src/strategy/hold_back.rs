@@ -1,15 +1,22 @@
 //! What a person does to show a race: put a sleep before one line, and run the program.
 //!
 //! We do so for each contested instruction in turn. Every thread that gets there waits for all
-//! the others, so one run opens the same window in a hundred threads at once.
+//! the others, so one run opens the same window in a hundred threads at once. Threads with
+//! different jobs pass through the same instructions of a lock, so each *team* of threads that run
+//! the same code is also held back by itself.
 
 use super::{MAX_REMEMBERED, Strategy, steps_to_bias};
 use crate::trace::Trace;
+use abi::Tid;
 use abi::control::{Bias, Delay, Flags, Kind, Plan, Watch};
-use alloc::collections::BinaryHeap;
+use alloc::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use alloc::vec;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
-use hashbrown::HashSet;
+use hashbrown::HashMap;
+
+/// Any further teams count as the last.
+const MAX_TEAMS: usize = 8;
 
 /// Who goes first of the threads that are not held back.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +35,8 @@ enum Order {
 struct Attempt {
     /// Later rounds of a loop, and the insides of locks, are less likely to show something new.
     long_shot: u32,
+    /// `None` for all threads.
+    team: Option<usize>,
     instruction: u64,
     visit: u16,
     order: Order,
@@ -35,33 +44,56 @@ struct Attempt {
 
 #[derive(Default)]
 pub struct HoldBack {
-    known: HashSet<(u64, u16)>,
+    /// For each instruction and visit, one bit for each team that has been there.
+    known: HashMap<(u64, u16), u8>,
     waiting: BinaryHeap<Reverse<Attempt>>,
-    threads: u32,
+    /// Of each thread.
+    teams: Vec<usize>,
     longest_run: usize,
+}
+
+fn teams(trace: &Trace) -> Vec<usize> {
+    let mut code = vec![BTreeSet::new(); trace.threads];
+    for step in trace.steps.iter().filter(|step| step.runs_own_code()) {
+        code[step.thread].insert(step.entry.instruction);
+    }
+    let mut numbers = BTreeMap::new();
+    let number = |code| {
+        let next = numbers.len().min(MAX_TEAMS - 1);
+        *numbers.entry(code).or_insert(next)
+    };
+    code.into_iter().map(number).collect()
 }
 
 impl Strategy for HoldBack {
     fn propose(&mut self, watch: &Watch) -> Option<Plan> {
         let Reverse(Attempt {
+            team,
             instruction,
             visit,
             order,
             ..
         }) = self.waiting.pop()?;
+        let threads = self.teams.len() as u32;
         let ranks = match order {
             Order::InTurn | Order::Hasty => Vec::new(),
-            Order::Backwards => [self.threads].into_iter().chain(1..self.threads).collect(),
-            Order::NewestFirst => (0..self.threads).collect(),
+            Order::Backwards => [threads].into_iter().chain(1..threads).collect(),
+            Order::NewestFirst => (0..threads).collect(),
         };
+        let delay = |thread| Delay {
+            instruction,
+            visit,
+            thread,
+        };
+        let members = (1..)
+            .zip(&self.teams)
+            .filter(|&(_, &theirs)| Some(theirs) == team);
         let bias = Bias {
             ranks,
-            delays: [Delay {
-                instruction,
-                visit,
-                thread: None,
-            }]
-            .into(),
+            delays: match team {
+                None => [delay(None)].into(),
+                Some(_) => members.map(|(id, _)| delay(Some(Tid(id)))).collect(),
+            },
             last_first: matches!(order, Order::Backwards | Order::Hasty),
             hasty: order == Order::Hasty,
             steps: steps_to_bias(self.longest_run),
@@ -73,31 +105,50 @@ impl Strategy for HoldBack {
     }
 
     fn observe(&mut self, trace: &Trace) {
-        self.threads = self.threads.max(trace.threads as u32);
+        if trace.threads > self.teams.len() {
+            self.teams = teams(trace);
+        }
         self.longest_run = self.longest_run.max(trace.steps.len());
         for step in trace
             .steps
             .iter()
             .filter(|step| step.is_contested && step.entry.kind() != Kind::Resume)
         {
-            let (instruction, visit) = (step.entry.instruction, step.entry.visit);
-            if self.waiting.len() >= MAX_REMEMBERED || !self.known.insert((instruction, visit)) {
-                continue;
+            let (instruction, visit, team) = (
+                step.entry.instruction,
+                step.entry.visit,
+                self.teams[step.thread],
+            );
+            if self.known.len() >= MAX_REMEMBERED / MAX_TEAMS {
+                return;
             }
-            let is_promising = step.entry.has(Flags::CHANGES) || step.entry.kind() == Kind::Call;
-            for order in [
-                Order::InTurn,
-                Order::Backwards,
-                Order::NewestFirst,
-                Order::Hasty,
-            ] {
-                let long_shot = u32::from(visit) + order as u32 + u32::from(!is_promising);
-                self.waiting.push(Reverse(Attempt {
-                    long_shot,
-                    instruction,
-                    visit,
-                    order,
-                }));
+            let been_here = self.known.entry((instruction, visit)).or_default();
+            let before = core::mem::replace(been_here, *been_here | 1 << team);
+            let teams: &[_] = match before.count_ones() {
+                _ if before == *been_here => continue,
+                0 => &[None],
+                1 => &[Some(before.ilog2() as usize), Some(team)],
+                _ => &[Some(team)],
+            };
+            let only_looks = step.entry.kind() == Kind::Access && !step.entry.has(Flags::STORES);
+            let doubt =
+                u32::from(visit) + u32::from(only_looks) + 4 * u32::from(!step.is_promising());
+            for &team in teams {
+                for order in [
+                    Order::InTurn,
+                    Order::Backwards,
+                    Order::NewestFirst,
+                    Order::Hasty,
+                ] {
+                    let long_shot = doubt + 2 * order as u32;
+                    self.waiting.push(Reverse(Attempt {
+                        long_shot,
+                        team,
+                        instruction,
+                        visit,
+                        order,
+                    }));
+                }
             }
         }
     }

@@ -22,7 +22,8 @@ pub struct Pct {
     threads: usize,
     longest_run: usize,
     /// Grouped by instruction, so that a busy loop does not crowd out a line that runs once.
-    steps: BTreeMap<u64, Vec<Delay>>,
+    /// The second map has the promising ones, and gets most of the draws.
+    steps: [BTreeMap<u64, Vec<Delay>>; 2],
 }
 
 impl Pct {
@@ -31,12 +32,13 @@ impl Pct {
             random: Rng::with_seed(seed),
             threads: 1,
             longest_run: 0,
-            steps: BTreeMap::new(),
+            steps: Default::default(),
         }
     }
 
     fn change_point(&mut self) -> Option<Delay> {
-        let group = self.random.choice(self.steps.values())?;
+        let groups = &self.steps[usize::from(self.random.u8(..5) != 0)];
+        let group = self.random.choice(groups.values())?;
         let mut delay = *self.random.choice(group)?;
         // Sometimes all threads that run the same code drop at the same place.
         delay.thread = delay.thread.filter(|_| self.random.u8(..4) != 0);
@@ -79,7 +81,9 @@ impl Strategy for Pct {
                 visit,
                 thread: Some(step.entry.thread),
             };
-            let group = self.steps.entry(instruction).or_default();
+            let group = self.steps[usize::from(step.is_promising())]
+                .entry(instruction)
+                .or_default();
             match group.len() {
                 ..SAMPLES => group.push(delay),
                 _ => group[self.random.usize(..SAMPLES)] = delay,

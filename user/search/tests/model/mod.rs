@@ -116,7 +116,7 @@ impl Machine<'_> {
                 && !std::mem::replace(&mut thread.has_arrived, true)
             {
                 let state = mix(thread.register, thread.next as u64);
-                return Ok(self.director.arrive(step, STACK, || Some(state)));
+                return Ok(self.director.arrive(step, STACK, &|| Some(state)));
             }
             thread.has_arrived = false;
             let Some(op) = op else { return self.exit(me) };

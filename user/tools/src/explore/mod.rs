@@ -5,11 +5,11 @@ pub mod controlled;
 use crate::refuse;
 use crate::report::ChildMemory;
 use abi::control::{Plan, RunFlags};
-use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::String;
 use controlled::{Controlled, Ended};
 use core::time::Duration;
+use hashbrown::HashMap;
 use inspect::{Program, Role};
 use runtime::io::Stream;
 use runtime::{Deadline, ExitCode, eprintln, time};
@@ -17,7 +17,7 @@ use search::story::{self, Evidence};
 use search::summary::{Exhibit, Summary};
 use search::token::Token;
 use search::trace::Trace;
-use search::{Budget, Counterexample, Failure, Outcome, Run, Subject, Tally};
+use search::{Budget, Counterexample, Failure, Findings, Outcome, Run, Subject, Tally};
 
 const USAGE: &str = "usage: explore [--schedules N] [--seed N] [--json] PROGRAM [ARGS]";
 /// Leaves room within half a minute to boot, and to shrink and draw what was found.
@@ -77,7 +77,7 @@ struct Guest<'a> {
     controlled: Controlled<'a>,
     /// Known after the first run, which tells where the executable is loaded.
     program: Option<Program<'static>>,
-    roles: BTreeMap<u64, Role>,
+    roles: HashMap<u64, Role>,
     next_progress: Duration,
 }
 
@@ -91,10 +91,11 @@ impl Guest<'_> {
     }
 
     /// Runs the failing schedule once to see which steps matter, and once more to look at those.
-    fn exhibit(&mut self, found: &Counterexample) -> Result<Exhibit, String> {
+    fn exhibit(&mut self, findings: &Findings, found: &Counterexample) -> Result<Exhibit, String> {
         let mut plan = found.schedule.plan();
         let first = self.run(&plan, TIME_TO_REPEAT)?;
-        let trace = Trace::new(&first.log, |instruction| self.role(instruction));
+        let mut trace = Trace::new(&first.log, |instruction| self.role(instruction));
+        trace.mark_contested(|instruction| findings.contested.contains(&instruction));
         plan.snapshots = story::steps_to_show(&trace);
         let second = self.run_for(&plan, TIME_TO_REPEAT)?;
         let evidence = Evidence {
@@ -168,14 +169,14 @@ fn explore(words: &[&[u8]]) -> Result<ExitCode, String> {
     let mut guest = Guest {
         controlled: Controlled::new(program)?,
         program: None,
-        roles: BTreeMap::new(),
+        roles: HashMap::new(),
         next_progress: BETWEEN_PROGRESS_LINES,
     };
     let findings = search::explore(&mut guest, budget)?;
     let exhibit = findings
         .counterexample
         .as_ref()
-        .map(|found| guest.exhibit(found))
+        .map(|found| guest.exhibit(&findings, found))
         .transpose()?;
     let is_lesson = catalog::lesson(&guest.controlled.name).is_some();
     if let Some(exhibit) = exhibit

@@ -1,0 +1,237 @@
+//! Stopping a thread at each access to memory that it may share.
+//!
+//! Every writable page is closed to ring 3, so an access faults. When the thread's turn comes we
+//! open the page and set the trap flag. The CPU runs that one instruction and traps again, and we
+//! see what changed and close the page. The program needs no instrumentation. The commonest
+//! instructions we carry out ourselves, with the page left closed, which is twice as fast.
+
+use super::{Control, Stage};
+use crate::arch::registers::vector;
+use crate::arch::{PAGE, Registers};
+use crate::memory::{Access, AddressSpace, UserPtr};
+use crate::process::{Task, fault};
+use abi::control::{Entry, Flags, Kind};
+use director::instruction::{self, LARGEST_OPERAND, Operand};
+use director::shortcut::{self, Shortcut};
+use x86_64::registers::rflags::RFlags;
+
+/// An operand that is not aligned reaches into one more word.
+const WORDS: usize = LARGEST_OPERAND / 8 + 1;
+/// Pushes and pops are no steps, up to this many in a row. So a long recursion is seen as a loop.
+const MOST_STACK_KEEPING: u32 = 32;
+
+/// What an instruction touches on one page, as it was before.
+pub struct Place {
+    address: u64,
+    size: u8,
+    before: [u64; WORDS],
+}
+
+impl Place {
+    fn new(space: &AddressSpace, address: u64, size: u8) -> Self {
+        let size = u64::from(size).min(PAGE - address % PAGE) as u8;
+        let mut place = Self {
+            address,
+            size,
+            before: [0; WORDS],
+        };
+        place.before = place.words(space);
+        place
+    }
+
+    /// The aligned words that it lies in, and then zeros.
+    fn words(&self, space: &AddressSpace) -> [u64; WORDS] {
+        let mut words = [0; WORDS];
+        let count = (self.address as usize % 8 + usize::from(self.size)).div_ceil(8);
+        let _stays_zero = space.read_bytes(
+            UserPtr::new(self.address & !7),
+            bytemuck::cast_slice_mut(&mut words[..count]),
+        );
+        words
+    }
+
+    fn value(&self, words: [u64; WORDS]) -> u64 {
+        let both = u128::from(words[1]) << 64 | u128::from(words[0]);
+        (both >> (8 * (self.address % 8))) as u64
+    }
+}
+
+pub(super) fn set_trap_flag(registers: &mut Registers, is_set: bool) {
+    let mut flags = registers.flags();
+    flags.set(RFlags::TRAP_FLAG, is_set);
+    registers.set_flags(flags);
+}
+
+impl Control {
+    /// Returns whether the exception was of our making, and so has been dealt with.
+    pub fn claim_exception(
+        &self,
+        task: &Task,
+        number: u8,
+        address: u64,
+        registers: &mut Registers,
+    ) -> bool {
+        let (space, access) = (task.space(), fault::access(registers.error_code));
+        if number == vector::PAGE_FAULT
+            && access != Access::Execute
+            && let Some(code) = space.code_if_writable(address, registers.rip)
+        {
+            self.at_access(task, (address, access), &code, registers);
+            return true;
+        }
+        let mut stage = self.stage.lock();
+        match number {
+            // If it is only a first touch of read-only memory, the instruction is not over.
+            vector::PAGE_FAULT if space.handle_fault(address, access).is_ok() => return true,
+            vector::DEBUG if stage.probe.is_active() => {
+                self.after_instruction(stage, task, registers)
+            }
+            _ => stage.finish_access(space, registers),
+        }
+        number == vector::DEBUG
+    }
+
+    fn at_access(
+        &self,
+        task: &Task,
+        (address, access): (u64, Access),
+        code: &[u8; 16],
+        registers: &mut Registers,
+    ) -> Option<()> {
+        let (space, mut stage) = (task.space(), self.stage.lock());
+        if !stage.director.is_watching() {
+            return space.open_among(address, &mut stage.loose);
+        } else if stage.director.is_private(address, registers.rsp) {
+            return space.open_among(address, &mut stage.private);
+        } else if let Some(&Place { size, .. }) = stage.underway.first() {
+            stage.underway.push(Place::new(space, address, size));
+            return space.open(address);
+        }
+        // At the start of a page, the operand may have begun on the page before.
+        let fits = |shortcut: &Shortcut| {
+            address % 8 + u64::from(shortcut.size) <= 8 && !address.is_multiple_of(PAGE)
+        };
+        let shortcut = Shortcut::decode(code).filter(fits);
+        stage.stack_keeping += 1;
+        if let Some(shortcut) = shortcut.filter(Shortcut::is_stack_keeping)
+            && stage.stack_keeping <= MOST_STACK_KEEPING
+        {
+            return carry_out(space, shortcut, address, None, registers).map(drop);
+        }
+
+        let Operand {
+            size,
+            access: manner,
+        } = instruction::operand(code);
+        let mut step = Entry {
+            instruction: registers.rip,
+            address,
+            size: size.into(),
+            ..Entry::new(Kind::Access, task.member.tid)
+        };
+        match manner {
+            instruction::Access::Atomic => step.set(Flags::ATOMIC | Flags::STORES),
+            instruction::Access::Single if access == Access::Write => step.set(Flags::STORES),
+            _ => {}
+        }
+        stage = self.stop_at(stage, task, step, registers)?;
+        // On a real machine another CPU can come between the load and the store of one instruction.
+        let mut loaded = None;
+        if manner == instruction::Access::LoadThenStore && !stage.director.step().has(Flags::SKIPS)
+        {
+            let place = Place::new(space, address, size);
+            stage
+                .director
+                .accessed(*loaded.insert(place.value(place.before)));
+            step.set(Flags::STORES);
+            stage = self.stop_at(stage, task, step, registers)?;
+        }
+
+        let skips = stage.director.step().has(Flags::SKIPS);
+        if let Some(shortcut) = shortcut.filter(|_| !skips) {
+            let (old, new) = carry_out(space, shortcut, address, loaded, registers)?;
+            stage.director.accessed(new >> (8 * (address % 8)));
+            return (old != new).then(|| stage.director.changed(address & !7, old, new));
+        }
+        let place = Place::new(space, address, size);
+        if let Some(loaded) = loaded {
+            // The whole instruction runs now, so we put back what it would have loaded.
+            space
+                .write_bytes(
+                    UserPtr::new(address),
+                    &loaded.to_le_bytes()[..usize::from(place.size)],
+                )
+                .ok()?;
+        }
+        if skips {
+            return space.open_among(address, &mut stage.loose);
+        }
+        stage.underway.push(place);
+        set_trap_flag(registers, true);
+        space.open(address)
+    }
+}
+
+/// Returns the operand's word as it was and as it is. `None` if it has been unmapped meanwhile.
+fn carry_out(
+    space: &AddressSpace,
+    shortcut: Shortcut,
+    address: u64,
+    loaded: Option<u64>,
+    registers: &mut Registers,
+) -> Option<(u64, u64)> {
+    let shift = 8 * (address % 8);
+    space.with_closed_word(address & !7, |word| {
+        let old = *word;
+        if let Some(stored) = shortcut.carry_out(registers, loaded.unwrap_or(old >> shift)) {
+            let mask = shortcut::cut(u64::MAX, shortcut.size) << shift;
+            *word = old & !mask | stored << shift & mask;
+        }
+        (old, *word)
+    })
+}
+
+impl shortcut::Cpu for Registers {
+    #[rustfmt::skip]
+    fn register(&mut self, number: u8) -> &mut u64 {
+        match number {
+            0 => &mut self.rax, 1 => &mut self.rcx, 2 => &mut self.rdx, 3 => &mut self.rbx,
+            4 => &mut self.rsp, 5 => &mut self.rbp, 6 => &mut self.rsi, 7 => &mut self.rdi,
+            8 => &mut self.r8, 9 => &mut self.r9, 10 => &mut self.r10, 11 => &mut self.r11,
+            12 => &mut self.r12, 13 => &mut self.r13, 14 => &mut self.r14, 15 => &mut self.r15,
+            _ => &mut self.rip,
+        }
+    }
+
+    fn set_arithmetic_flags(&mut self, flags: u64) {
+        self.set_flags(RFlags::from_bits_retain(
+            self.flags().bits() & !shortcut::ARITHMETIC_FLAGS | flags,
+        ));
+    }
+}
+
+impl Stage {
+    /// The instruction is over, whether it ran or faulted.
+    fn finish_access(&mut self, space: &AddressSpace, registers: &mut Registers) {
+        self.cancel_probe(registers);
+        set_trap_flag(registers, false);
+        for (index, place) in self.underway.drain(..).enumerate() {
+            let after = place.words(space);
+            space.close_page(place.address);
+            match index {
+                0 => self.director.accessed(place.value(after)),
+                _ => self.director.also_accessed(
+                    place.address,
+                    place.size.into(),
+                    after != place.before,
+                ),
+            }
+            let addresses = (place.address & !7..).step_by(8);
+            for ((old, new), address) in place.before.into_iter().zip(after).zip(addresses) {
+                if old != new {
+                    self.director.changed(address, old, new);
+                }
+            }
+        }
+    }
+}

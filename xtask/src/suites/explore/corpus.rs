@@ -1,0 +1,178 @@
+//! The programs of `user/bugs`, whose README explains the comments that steer these tests.
+
+use std::cell::{OnceCell, RefCell};
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use super::{accusation, acquittal, is_thorough};
+use crate::kit::checkout;
+use crate::machine::Machine;
+use crate::program::{Compiler, Libc, Program, UserFile};
+use crate::suites::Runner;
+use crate::suites::batch::{self, Case, Transcript};
+
+/// A source file, as built with one library.
+struct Bug {
+    name: String,
+    path: PathBuf,
+    text: String,
+    libc: Libc,
+    /// What `explore` said.
+    found: OnceCell<Value>,
+    /// What the first replay printed.
+    replayed: RefCell<Option<String>>,
+}
+
+pub fn run(runner: &mut Runner) -> Result<()> {
+    let bugs = bugs()?;
+    let mut cases = Vec::new();
+    for bug in &bugs {
+        let [buggy, fixed] = ["found", "twin"].map(|what| format!("{}/{what}", bug.name));
+        if runner.wants(&buggy) {
+            cases.push(accusation(buggy, bug.program(false)?, |result| {
+                bug.check(result)
+            }));
+        }
+        if runner.wants(&fixed) {
+            let is_large = bug.name.contains("_100") || bug.name.contains("std_");
+            cases.push(acquittal(
+                fixed,
+                bug.program(true)?,
+                if is_large { 12 } else { 60 },
+                |_| Ok(()),
+            ));
+        }
+    }
+    batch::run(runner, &Machine::default(), cases)?;
+
+    let found = || bugs.iter().filter_map(|bug| Some((bug, bug.found.get()?)));
+    for cpus in [1, 4] {
+        let mut cases = Vec::new();
+        for (bug, result) in found() {
+            for replay in 1..=if is_thorough() { 100 } else { 1 } {
+                let name = format!("{}/found/{cpus}cpu/replay-{replay}", bug.name);
+                let program = bug.program(false)?.replaying(result["schedule"].as_str());
+                cases.push(Case::of_program(name, program, |run| {
+                    bug.check_replay(result, run)
+                }));
+            }
+        }
+        batch::run(runner, &Machine::with_cpus(cpus), cases)?;
+    }
+    Ok(())
+}
+
+fn bugs() -> Result<Vec<Bug>> {
+    let mut bugs = Vec::new();
+    for entry in fs::read_dir(checkout::root()?.join("user/bugs"))? {
+        let path = entry?.path();
+        let libraries: &[_] = match path.extension().and_then(|extension| extension.to_str()) {
+            Some("c") => &[("glibc", Libc::Glibc), ("musl", Libc::Musl)],
+            Some("rs") => &[("std", Libc::Glibc)],
+            _ => &[],
+        };
+        for &(library, libc) in libraries {
+            bugs.push(Bug {
+                name: format!(
+                    "bugs/{}/{library}",
+                    path.file_stem().unwrap_or_default().display()
+                ),
+                text: fs::read_to_string(&path)?,
+                path: path.clone(),
+                libc,
+                found: OnceCell::new(),
+                replayed: RefCell::default(),
+            });
+        }
+    }
+    bugs.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(bugs)
+}
+
+impl Bug {
+    fn program(&self, is_fixed: bool) -> Result<Program> {
+        let switch = if self.name.ends_with("/std") {
+            "--cfg fixed"
+        } else {
+            "-DFIXED"
+        };
+        let compiler = Compiler {
+            libc: self.libc,
+            cflags: is_fixed.then(|| switch.into()).into_iter().collect(),
+        };
+        let name = format!(
+            "./{}{}",
+            self.name.replace('/', "-"),
+            if is_fixed { "-fixed" } else { "" }
+        );
+        let path = UserFile::prepare(&self.path, &compiler)?.path;
+        Ok(Program {
+            command: vec![name.clone().into()],
+            file: Some(UserFile { name, path }),
+        })
+    }
+
+    fn check(&self, result: &Value) -> Result<()> {
+        let _for_the_replays = self.found.set(result.clone());
+        let expected = self
+            .text
+            .lines()
+            .find_map(|line| line.strip_prefix("// explore: "));
+        let expected = expected.context("the source has no `// explore:` line")?;
+        let [kind, switches, variable] = expected.split(", ").collect::<Vec<_>>()[..] else {
+            anyhow::bail!("{expected:?} is not a kind, a number of switches and a variable");
+        };
+        let failure = &result["failure"];
+        ensure!(
+            failure["kind"] == kind,
+            "the failure is not of the kind {kind}"
+        );
+        ensure!(
+            failure["on_every_schedule"] == false,
+            "it is said to fail always"
+        );
+        ensure!(
+            failure["switches"].as_u64() <= Some(switches.parse()?),
+            "it could be shrunk to {switches} switches"
+        );
+        let file = self.path.file_name().unwrap_or_default().to_string_lossy();
+        let names_it = |step: &Value| {
+            step["file"] == *file
+                && step["variable"]
+                    .as_str()
+                    .is_some_and(|name| name.contains(variable))
+        };
+        ensure!(
+            failure["steps"]
+                .as_array()
+                .is_some_and(|steps| steps.iter().any(names_it)),
+            "no step in {file} names {variable}"
+        );
+        Ok(())
+    }
+
+    fn check_replay(&self, result: &Value, run: &Transcript) -> Result<()> {
+        let failure = &result["failure"];
+        ensure!(
+            failure["status"] == run.status,
+            "the status is {}",
+            run.status
+        );
+        let printed = format!("{}{}", run.stdout, run.stderr);
+        let explored = ["output", "report"]
+            .map(|part| failure[part].as_str().unwrap_or_default())
+            .concat();
+        ensure!(
+            printed.len() == explored.len() && explored.lines().all(|line| printed.contains(line)),
+            "under `explore` it printed {explored:?}"
+        );
+        ensure!(
+            *self.replayed.borrow_mut().get_or_insert(printed.clone()) == printed,
+            "an earlier replay printed something else"
+        );
+        Ok(())
+    }
+}

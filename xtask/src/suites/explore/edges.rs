@@ -1,0 +1,4 @@
+use crate::suites::Runner;
+pub fn run(_: &mut Runner) -> anyhow::Result<()> {
+    Ok(())
+}

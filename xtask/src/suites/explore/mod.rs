@@ -1,0 +1,125 @@
+//! `explore` finds every bug of `user/bugs` and of the lessons, and accuses nothing that is right.
+//!
+//! With `PROBEREN_THOROUGH` set, the counts are those of `docs/explore.md`, which takes an hour.
+
+mod corpus;
+mod edges;
+
+use std::env;
+
+use anyhow::{Context, Result, ensure};
+use catalog::Variant;
+use serde_json::Value;
+
+use super::Runner;
+use super::batch::{self, Case, Transcript};
+use crate::machine::{Machine, words};
+use crate::program::Program;
+use crate::progress;
+
+/// A search that must find something gets a count in place of a time, as the host may be busy.
+const SCHEDULES_TO_FIND: u32 = 2000;
+const SEARCHED_COMPLETELY: [&str; 2] = ["milk/asymmetric", "peterson/fenced"];
+
+fn is_thorough() -> bool {
+    env::var_os("PROBEREN_THOROUGH").is_some()
+}
+
+pub fn run(runner: &mut Runner) -> Result<()> {
+    corpus::run(runner)?;
+    edges::run(runner)?;
+    let mut cases = Vec::new();
+    for lesson in catalog::lessons() {
+        let variants = lesson.variants.iter().filter(|variant| !variant.in_kernel);
+        cases.extend(variants.filter_map(|variant| lesson_case(lesson.name, variant)));
+    }
+    batch::run(runner, &Machine::default(), cases)
+}
+
+fn lesson_case(lesson: &str, variant: &'static Variant) -> Option<Case<'static>> {
+    let name = format!("{lesson}/{}", variant.name);
+    let program = Program {
+        command: words(&name.replace('/', " ")),
+        file: None,
+    };
+    let must_complete = SEARCHED_COMPLETELY.contains(&name.as_str());
+    let name = format!("lessons/{name}");
+    if variant.fails_by_interleaving() {
+        return Some(accusation(name, program, |_| Ok(())));
+    }
+    // One starts a process and the other reads a table, and neither has threads to interleave.
+    let is_out_of_scope = ["lessons/irq/user", "lessons/banker/table"].contains(&name.as_str());
+    (variant.violates.is_none() && !is_out_of_scope).then(|| {
+        acquittal(
+            name,
+            program,
+            if must_complete { SCHEDULES_TO_FIND } else { 20 },
+            move |result| {
+                ensure!(
+                    !must_complete || result["complete"] == true,
+                    "the search is not complete"
+                );
+                Ok(())
+            },
+        )
+    })
+}
+
+fn exploring(program: Program, schedules: u32) -> Program {
+    let limit = if is_thorough() {
+        String::new()
+    } else {
+        format!("--schedules {schedules}")
+    };
+    program.under(words(&format!("explore --json {limit}")))
+}
+
+/// The search must find a failure that repeats.
+fn accusation<'a>(
+    name: String,
+    program: Program,
+    check: impl Fn(&Value) -> Result<()> + 'a,
+) -> Case<'a> {
+    Case::of_program(name, exploring(program, SCHEDULES_TO_FIND), move |run| {
+        let result = result_of(run)?;
+        run.expect_status(1)?;
+        ensure!(result["failure"]["repeats"] == true, "it does not repeat");
+        check(&result)
+    })
+}
+
+/// The search must find nothing.
+fn acquittal<'a>(
+    name: String,
+    program: Program,
+    schedules: u32,
+    check: impl Fn(&Value) -> Result<()> + 'a,
+) -> Case<'a> {
+    Case::of_program(name, exploring(program, schedules), move |run| {
+        let result = result_of(run)?;
+        run.expect_status(0)?;
+        ensure!(result["found"] == false, "it is accused");
+        check(&result)
+    })
+}
+
+fn result_of(run: &Transcript) -> Result<Value> {
+    let result: Value = serde_json::from_str(&run.stdout).context("the output is not JSON")?;
+    if is_thorough() || env::var_os("PROBEREN_FIGURES").is_some() {
+        let figures = [
+            "schedules",
+            "steps",
+            "milliseconds",
+            "complete",
+            "bound",
+            "cut_short",
+        ]
+        .map(|key| format!("{key} {}", result[key]));
+        progress::say(format_args!(
+            "{}, switches {}",
+            figures.join(", "),
+            result["failure"]["switches"]
+        ));
+    }
+    Ok(result)
+}
