@@ -99,8 +99,8 @@ pub fn run(lessons: &[Lesson]) -> ExitCode {
 
 impl Lesson {
     fn run(&self, words: &[String]) -> Result<ExitCode, String> {
-        let controlled = runtime::is_controlled();
-        if controlled {
+        if runtime::is_controlled() {
+            me::come_under_control();
             self.sizes
                 .iter()
                 .for_each(|size| size.value.store(size.controlled, Relaxed));
@@ -127,7 +127,7 @@ impl Lesson {
             .variant(variant)
             .expect("the catalog lists every variant");
         say!("== {} {variant}: {} ==", self.name, listed.summary);
-        me::Me::first(controlled, !controlled && NO_WIDENING.get() == 0).run(body);
+        me::Me::first(NO_WIDENING.get() == 0).run(body);
         Ok(output::all_is_well())
     }
 

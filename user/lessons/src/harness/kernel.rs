@@ -44,6 +44,9 @@ pub fn trials(experiment: Experiment, count: usize) {
         );
         (entries, sleeps) = (entries + found.entries, sleeps + found.sleeps);
     }
-    say!("Kernel threads entered {entries} times, always alone. Sleeps on the way in: {sleeps}.");
+    say!("Kernel threads entered {entries} times, always alone.");
+    if sleeps > 0 {
+        say!("{sleeps} times one slept on the way in, and each time it was woken.");
+    }
     say!("No race showed on this run, which proves nothing.");
 }

@@ -1,13 +1,13 @@
 //! What the harness keeps for each thread.
 //!
-//! It lies on the thread's own stack. So looking at it disturbs no other CPU's cache, and is no
-//! step in the schedules that `explore` searches.
+//! It lies on the thread's own stack, so looking at it disturbs no other CPU's cache.
 
 use core::cell::Cell;
 use core::ptr;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use runtime::abi::linux::Protection;
 use runtime::time::Duration;
-use runtime::{CpuSet, system, thread};
+use runtime::{CpuSet, memory, system, thread};
 
 const LONGEST_NAP_MICROS: u64 = 200;
 
@@ -16,17 +16,15 @@ static SPINS: AtomicU64 = AtomicU64::new(0);
 
 pub struct Me {
     pub number: usize,
-    pub is_controlled: bool,
     pub widens: Cell<bool>,
     /// Turns of waiting loops so far.
     pub spins: Cell<u64>,
 }
 
 impl Me {
-    pub fn first(is_controlled: bool, widens: bool) -> Self {
+    pub fn first(widens: bool) -> Self {
         Self {
             number: 0,
-            is_controlled,
             widens: widens.into(),
             spins: 0.into(),
         }
@@ -35,7 +33,7 @@ impl Me {
     pub fn child(&self, number: usize) -> Self {
         Self {
             number,
-            ..Self::first(self.is_controlled, self.widens.get())
+            ..Self::first(self.widens.get())
         }
     }
 
@@ -63,16 +61,32 @@ pub fn my_number() -> usize {
     with(|me| me.number)
 }
 
+/// To `explore`, every access to a writable page is a step. This page is made read-only, so that
+/// asking whether to widen or count adds nothing to the schedules that it searches and prints.
+#[repr(align(4096))]
+struct Page(AtomicBool);
+
+static IS_CONTROLLED: Page = Page(AtomicBool::new(false));
+
+/// Before any thread is started.
+pub fn come_under_control() {
+    IS_CONTROLLED.0.store(true, Relaxed);
+    let page = ptr::from_ref(&IS_CONTROLLED).cast_mut().cast();
+    // SAFETY: the page holds nothing else, and that was the only store to it.
+    unsafe { memory::protect(page, size_of::<Page>(), Protection::READ) }.expect("it is mapped");
+}
+
 /// Whether `explore` or `replay` is choosing the schedule.
+#[inline]
 pub fn is_controlled() -> bool {
-    with(|me| me.is_controlled)
+    IS_CONTROLLED.0.load(Relaxed)
 }
 
 /// Marks a place where an interrupt could take the CPU away, and makes that likely: by chance it
 /// does nothing, yields or naps. It adds no behaviour that the algorithm did not already have.
 #[inline]
 pub fn widen() {
-    if with(|me| me.widens.get()) {
+    if !is_controlled() && with(|me| me.widens.get()) {
         dawdle();
     }
 }

@@ -1,6 +1,6 @@
 //! Trying something again and again, to give a rare interleaving its chance.
 
-use super::threads::run_together;
+use super::threads::{owned, run_together};
 use super::{Size, me, say, widen};
 use alloc::{string::String, vec::Vec};
 use runtime::sync::{Barrier, Primitive};
@@ -20,11 +20,10 @@ const TURNS_BETWEEN_LOOKS: u64 = 64;
 
 /// Runs `part(thread, round)` on one thread for each name. They begin each round together.
 pub fn repeat(names: &[impl AsRef<str>], part: impl Fn(usize, usize) + Sync) {
-    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
-    run_rounds(&names, &part);
+    run_rounds(&owned(names), &part);
 }
 
-fn run_rounds(names: &[&str], part: &(dyn Fn(usize, usize) + Sync)) {
+fn run_rounds(names: &[String], part: &(dyn Fn(usize, usize) + Sync)) {
     let rounds = ROUNDS.get();
     let next_round = Barrier::new(names.len()).named("next round");
     run_together(names, &|me| {

@@ -1,6 +1,7 @@
 //! The observer of mutual exclusion: it knows who is inside.
 
-use super::{ROUNDS, my_number, not_a_proof, numbered, progress, say, together, violated, widen};
+use super::threads::run_together;
+use super::{ROUNDS, my_number, not_a_proof, numbered, progress, say, violated, widen};
 use alloc::{format, vec::Vec};
 use catalog::Property::MutualExclusion;
 use core::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -67,7 +68,7 @@ fn run_contest(
 ) {
     let (rounds, last) = (ROUNDS.get(), threads - 1);
     say!("{threads} threads contend. Visits by each: {rounds}, and twice as many by P{last}.");
-    together(&numbered("P", threads), |me| {
+    run_together(&numbered("P", threads), &|me| {
         for _ in 0..if me == last { 2 * rounds } else { rounds } {
             widen(); // The remainder section.
             protocol(me, &|| section.visit(widen));

@@ -21,8 +21,7 @@ pub fn numbered(stem: &str, count: usize) -> Vec<String> {
 /// They set off together, spread over the CPUs. After that the scheduler puts them where it likes.
 pub fn together<T: Send>(names: &[impl AsRef<str>], work: impl Fn(usize) -> T + Sync) -> Vec<T> {
     let results: Vec<_> = names.iter().map(|_| FutexMutex::new(None)).collect();
-    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
-    run_together(&names, &|me| {
+    run_together(&owned(names), &|me| {
         let result = work(me);
         *results[me].lock() = Some(result);
     });
@@ -32,9 +31,13 @@ pub fn together<T: Send>(names: &[impl AsRef<str>], work: impl Fn(usize) -> T + 
         .collect()
 }
 
+pub fn owned(names: &[impl AsRef<str>]) -> Vec<String> {
+    names.iter().map(|name| name.as_ref().into()).collect()
+}
+
 /// Not generic, here and below: a copy of the code that starts threads for each of a hundred
 /// variants would take most of the build's time.
-pub fn run_together(names: &[&str], work: &(dyn Fn(usize) + Sync)) {
+pub fn run_together(names: &[String], work: &(dyn Fn(usize) + Sync)) {
     let everywhere = thread::affinity();
     let cpus: Vec<Cpu> = everywhere.iter().collect();
     let start = &Barrier::new(names.len()).named("start");
@@ -96,7 +99,7 @@ impl<'scope> Cast<'scope, '_> {
         let number = self.started.replace(self.started.get() + 1);
         let child = me::with(|me| me.child(number));
         let life = move || {
-            if !child.is_controlled {
+            if !me::is_controlled() {
                 me::note_cpu();
             }
             child.run(work)

@@ -25,8 +25,20 @@ pub const LESSON: Lesson = Lesson {
     ],
 };
 
-static PRODUCERS: Size = Size::new("producers", "producing threads", 1..=32, 3, 2);
-static CONSUMERS: Size = Size::new("consumers", "consuming threads", 1..=32, 3, 2);
+static PRODUCERS: Size = Size::new(
+    "producers",
+    "producers; the sleep-wakeup pair has one",
+    1..=32,
+    3,
+    2,
+);
+static CONSUMERS: Size = Size::new(
+    "consumers",
+    "consumers; the sleep-wakeup pair has one",
+    1..=32,
+    3,
+    2,
+);
 static ITEMS: Size = Size::new("items", "items from each producer", 1..=100_000, 60, 2);
 static SLOTS: Size = Size::new("slots", "room in the buffer", 1..=4096, 2, 1);
 
