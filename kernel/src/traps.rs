@@ -20,6 +20,7 @@ impl Handler for Task {
             return under_control(&control.clone(), self, registers);
         }
         match registers.trap() {
+            Trap::SystemCall if syscall::is_brief(registers) => syscall::handle(self, registers),
             Trap::SystemCall => interrupts::allowed_during(|| syscall::handle(self, registers)),
             Trap::Exception(number) => {
                 // Read first: once we can be preempted, another thread's fault can change it.

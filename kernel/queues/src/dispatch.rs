@@ -67,44 +67,37 @@ impl<P: Payload> Table<P> {
     }
 
     pub fn set_affinity(&mut self, id: ThreadId, affinity: CpuSet) {
-        self.threads[id].own.affinity = affinity;
+        let thread = &mut self.threads[id];
+        thread.own.affinity = affinity;
+        if thread.state == State::Running && !affinity.contains(thread.cpu) {
+            self.misplaced.insert(thread.cpu);
+        }
         self.unsettled = true;
     }
 
-    /// The CPUs that should choose again and have not yet been told so.
-    pub fn cpus_to_summon(&mut self) -> CpuSet {
+    /// The CPUs that should choose again and have not yet been told so. The caller is on `here`.
+    #[inline]
+    pub fn cpus_to_summon(&mut self, here: Cpu) -> CpuSet {
         if !core::mem::take(&mut self.unsettled) {
             return CpuSet::EMPTY;
         }
-        let fresh = (self.misplaced() | self.outranked()) - self.summoned;
+        let fresh = (core::mem::take(&mut self.misplaced) | self.outranked(here)) - self.summoned;
         self.summoned = self.summoned | fresh;
         fresh
     }
 
-    /// CPUs whose thread is no longer allowed there.
-    fn misplaced(&self) -> CpuSet {
-        let mut misplaced = CpuSet::EMPTY;
-        for cpu in self.online.iter() {
-            if self
-                .running(cpu)
-                .is_some_and(|id| !self.threads[id].own.affinity.contains(cpu))
-            {
-                misplaced.insert(cpu);
-            }
-        }
-        misplaced
-    }
-
     /// Gives each ready thread, most urgent first, the least busy CPU that it outranks.
-    fn outranked(&self) -> CpuSet {
+    fn outranked(&self, here: Cpu) -> CpuSet {
         let mut outranked = CpuSet::EMPTY;
         let mut open = self.online;
         for thread in self.ready().map(|id| &self.threads[id]) {
-            // Among equals: one that is on its way here anyway, then the one with a warm cache.
+            // Among equals: one that is on its way anyway, then the one that needs no interrupt,
+            // then the one with a warm cache.
             let cost = |&cpu: &Cpu| {
                 (
                     self.level(cpu),
                     !self.summoned.contains(cpu),
+                    cpu != here,
                     cpu != thread.cpu,
                 )
             };

@@ -174,6 +174,8 @@ pub struct Table<P: Payload> {
     running: [Option<ThreadId>; MAX_CPUS],
     /// CPUs that have been told to choose again and have not yet done so.
     summoned: CpuSet,
+    /// CPUs whose thread is no longer allowed there.
+    misplaced: CpuSet,
     /// Something has changed that may call for another thread on some CPU.
     unsettled: bool,
     groups: [waiting::Census; MAX_PROCESSES],
@@ -197,6 +199,7 @@ impl<P: Payload> Table<P> {
             online: CpuSet::EMPTY,
             running: [None; MAX_CPUS],
             summoned: CpuSet::EMPTY,
+            misplaced: CpuSet::EMPTY,
             unsettled: false,
             groups: [waiting::Census::EMPTY; MAX_PROCESSES],
             deadlock_watch: None,

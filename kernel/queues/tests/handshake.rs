@@ -63,7 +63,7 @@ impl Machine {
     fn change<R>(&self, change: impl FnOnce(&mut Table<Bare>) -> R) -> R {
         let mut table = self.table.lock().unwrap();
         let result = change(&mut table);
-        if !table.cpus_to_summon().is_empty() {
+        if !table.cpus_to_summon(Cpu(0)).is_empty() {
             self.interrupt.notify_one();
         }
         result

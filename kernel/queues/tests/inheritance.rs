@@ -214,11 +214,11 @@ impl World {
 
     /// Plays the part of the interrupts between CPUs, which arrive in any order.
     fn settle(&mut self) {
-        let mut summoned = self.table.cpus_to_summon();
+        let mut summoned = self.table.cpus_to_summon(Cpu(0));
         while let Some(cpu) = self.rng.choice(summoned.iter().collect::<Vec<_>>()) {
             self.table.choose(cpu, Place::Front);
             summoned.remove(cpu);
-            summoned = summoned | self.table.cpus_to_summon();
+            summoned = summoned | self.table.cpus_to_summon(Cpu(0));
         }
     }
 

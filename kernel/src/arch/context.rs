@@ -1,6 +1,6 @@
 //! The context switch: leave one kernel stack and go on with another.
 
-use super::{cpu, fpu};
+use super::{cpu, fpu_switch};
 use core::arch::{asm, naked_asm};
 use x86_64::VirtAddr;
 
@@ -58,7 +58,7 @@ pub fn keeping_ring_3_state(switch: impl FnOnce()) {
     let trap_stack: u64;
     // SAFETY: reads a field of this CPU's TSS.
     unsafe { asm!("mov {}, gs:[{}]", out(reg) trap_stack, const cpu::TRAP_STACK_OFFSET) };
-    fpu::preserved_across(switch);
+    fpu_switch::preserved_across(switch);
     // SAFETY: traps from ring 3 must land on this thread's stack again, where they did before.
     unsafe { asm!("mov gs:[{}], {}", const cpu::TRAP_STACK_OFFSET, in(reg) trap_stack) };
     cpu::set_thread_pointer(thread_pointer);

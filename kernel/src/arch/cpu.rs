@@ -29,6 +29,8 @@ pub struct Local {
     pub(super) interrupts_were_on: Cell<bool>,
     /// This CPU should choose again, as soon as it is allowed to switch threads.
     pub reschedule_wanted: Cell<bool>,
+    /// The CPUs to ask for the same, once this one holds no spinlock.
+    pub(super) to_ring: Cell<CpuSet>,
     /// One bit for the rank of each spinlock that it holds.
     pub(super) ranks_held: Cell<u32>,
     pub(super) tsc_offset: Cell<u64>,

@@ -19,6 +19,11 @@ const PARTS: XCr0Flags = XCr0Flags::X87.union(XCr0Flags::SSE).union(XCr0Flags::A
 
 static HAS_AVX: AtomicBool = AtomicBool::new(false);
 
+#[inline]
+pub(super) fn has_avx() -> bool {
+    HAS_AVX.load(Relaxed)
+}
+
 pub(super) fn init() {
     const XSAVE_AND_AVX: u32 = 1 << 26 | 1 << 28;
     let has_avx = __cpuid(1).ecx & XSAVE_AND_AVX == XSAVE_AND_AVX;
@@ -81,8 +86,8 @@ impl Fpu {
 }
 
 /// Runs `others`, which lets other threads use this CPU, and puts the registers back after.
-#[inline]
-pub fn preserved_across(others: impl FnOnce()) {
+#[inline(never)]
+pub(super) fn preserved_across(others: impl FnOnce()) {
     let mut area = MaybeUninit::<Fpu>::uninit();
     // SAFETY: we clear the header, and the CPU then reads back only what it wrote.
     unsafe {
@@ -102,7 +107,7 @@ pub fn preserved_across(others: impl FnOnce()) {
 unsafe fn save(area: *mut Fpu) {
     // SAFETY: the area is aligned, and big enough for every part that `init` enabled.
     unsafe {
-        match HAS_AVX.load(Relaxed) {
+        match has_avx() {
             true => asm!("xsave64 [{}]", in(reg) area, in("eax") PARTS.bits() as u32, in("edx") 0),
             false => asm!("fxsave64 [{}]", in(reg) area),
         }
@@ -115,7 +120,7 @@ unsafe fn save(area: *mut Fpu) {
 unsafe fn restore(area: *const Fpu) {
     // SAFETY: as promised.
     unsafe {
-        match HAS_AVX.load(Relaxed) {
+        match has_avx() {
             true => asm!("xrstor64 [{}]", in(reg) area, in("eax") PARTS.bits() as u32, in("edx") 0),
             false => asm!("fxrstor64 [{}]", in(reg) area),
         }

@@ -72,6 +72,10 @@ pub fn are_on() -> bool {
 /// Halts until the next interrupt has been handled. Only for a CPU's idle loop.
 pub fn wait_for_one() {
     reschedule_if_wanted();
+    while super::doorbell::watch() {
+        crate::traps::reschedule();
+        reschedule_if_wanted();
+    }
     // `sti` takes effect one instruction late, so no interrupt slips in before the `hlt`.
     interrupts::enable_and_hlt();
     interrupts::disable();

@@ -6,10 +6,10 @@
 //! The algorithms are those of the `locks` crate. Neither is first come first served, on
 //! purpose: a virtual CPU can be stopped at any time, and a fair lock would wait for it.
 
+use super::doorbell;
 use super::interrupts::InterruptsOff;
 use super::lock_order::{self, Rank};
 use core::cell::UnsafeCell;
-use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
 use locks::{RawLock, Relax};
 
@@ -117,26 +117,6 @@ impl<T, W: Word> SpinGuard<'_, T, W> {
     pub fn interrupts_off(&self) -> &InterruptsOff {
         &self.off
     }
-
-    /// Releases the lock, but leaves interrupts off.
-    #[inline]
-    pub fn unlock(self) -> InterruptsOff {
-        let guard = ManuallyDrop::new(self);
-        // SAFETY: `drop` will not run, so this is the only release and the only use of `off`.
-        unsafe {
-            guard.release();
-            core::ptr::read(&guard.off)
-        }
-    }
-
-    /// # Safety
-    /// This must be the last use of the data, and the only release.
-    #[inline]
-    unsafe fn release(&self) {
-        lock_order::released(&self.off, self.lock.rank);
-        // SAFETY: we hold the lock.
-        unsafe { self.lock.word.release(()) }
-    }
 }
 
 impl<T, W: Word> Deref for SpinGuard<'_, T, W> {
@@ -158,7 +138,9 @@ impl<T, W: Word> DerefMut for SpinGuard<'_, T, W> {
 impl<T, W: Word> Drop for SpinGuard<'_, T, W> {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: this is the end of the guard.
-        unsafe { self.release() }
+        lock_order::released(&self.off, self.lock.rank);
+        // SAFETY: we hold the lock, and this is the last use of the data.
+        unsafe { self.lock.word.release(()) };
+        doorbell::ring_if_due(&self.off);
     }
 }

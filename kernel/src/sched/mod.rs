@@ -19,11 +19,10 @@ pub use queues::{Cancel, Group, Parameters, QueueId, ThreadId, Wait, Waker};
 pub use switch::{idle, reschedule, yield_now};
 pub use thread::{Identity, NewThread, current, in_address_space, spawn};
 
-use crate::arch::registers::vector;
 use crate::arch::spinlock::Cmpxchg;
-use crate::arch::{InterruptsOff, Rank, SpinGuard, SpinLock, apic, cpu};
-use abi::Instant;
+use crate::arch::{InterruptsOff, Rank, SpinGuard, SpinLock, cpu, doorbell};
 use abi::limits::{MAX_CPUS, MAX_THREADS, MAX_WAIT_QUEUES};
+use abi::{CpuSet, Instant};
 use core::ops::{Deref, DerefMut};
 
 /// What the kernel keeps in the table.
@@ -63,12 +62,12 @@ pub fn init() {
 }
 
 /// The scheduler's table, locked. Unlocking it sets off whatever switches the changes call for.
-pub struct Locked(Option<SpinGuard<'static, Scheduler, Cmpxchg>>);
+pub struct Locked(SpinGuard<'static, Scheduler, Cmpxchg>);
 
 /// Never sleeps, so interrupt handlers may call it.
 #[inline]
 pub fn lock() -> Locked {
-    Locked(Some(SCHEDULER.lock()))
+    Locked(SCHEDULER.lock())
 }
 
 impl Locked {
@@ -77,19 +76,16 @@ impl Locked {
         self.cancel(id, cancel);
         let cpu = self.thread(id).cpu();
         if self.running(cpu) == Some(id) && cpu != cpu::id() {
-            apic::interrupt(cpu, vector::RESCHEDULE);
+            doorbell::ring_later(self.interrupts_off(), CpuSet::only(cpu));
         }
     }
 
     fn scheduler(&mut self) -> &mut Scheduler {
-        self.0.as_mut().expect("held until dropped")
+        &mut self.0
     }
 
     fn interrupts_off(&self) -> &InterruptsOff {
-        self.0
-            .as_ref()
-            .expect("held until dropped")
-            .interrupts_off()
+        self.0.interrupts_off()
     }
 }
 
@@ -97,7 +93,7 @@ impl Deref for Locked {
     type Target = Table;
 
     fn deref(&self) -> &Table {
-        &self.0.as_ref().expect("held until dropped").table
+        &self.0.table
     }
 }
 
@@ -108,15 +104,9 @@ impl DerefMut for Locked {
 }
 
 impl Drop for Locked {
+    #[inline]
     fn drop(&mut self) {
-        let summoned = self.cpus_to_summon();
-        // Unlock first, or those CPUs would only arrive to spin.
-        let off = self.0.take().expect("held until dropped").unlock();
-        for summoned in summoned.iter() {
-            match summoned == cpu::id() {
-                true => cpu::local(&off).reschedule_wanted.set(true),
-                false => apic::interrupt(summoned, vector::RESCHEDULE),
-            }
-        }
+        let summoned = self.cpus_to_summon(cpu::id());
+        doorbell::ring_later(self.interrupts_off(), summoned);
     }
 }

@@ -142,7 +142,7 @@ pub(super) fn first_context(stack: &KernelStack) -> Context {
 
 extern "C" fn thread_main() -> ! {
     // SAFETY: the thread that switched to us holds the lock, and this is the first thing we do.
-    let mut table = Locked(Some(unsafe { SCHEDULER.adopt() }));
+    let mut table = Locked(unsafe { SCHEDULER.adopt() });
     table.finish_switch();
     let work = table.thread_data(current()).work.take();
     drop(table);

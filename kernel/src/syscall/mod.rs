@@ -27,6 +27,23 @@ use crate::process::signals::Interrupted;
 use abi::{Call, Error, Result};
 use arguments::Request;
 
+/// These do all their work under spinlocks, so turning interrupts on around it would only cost time.
+#[inline]
+pub fn is_brief(registers: &Registers) -> bool {
+    use Call::*;
+    const BRIEF: [Call; 8] = [
+        Futex,
+        SchedYield,
+        SemaphoreDown,
+        SemaphoreUp,
+        Getpid,
+        Getppid,
+        Gettid,
+        ClockGettime,
+    ];
+    BRIEF.iter().any(|&call| call as u64 == registers.rax)
+}
+
 #[inline]
 pub fn handle(task: &mut Task, registers: &mut Registers) {
     task.calls += 1;
