@@ -32,11 +32,16 @@ pub fn ring_later(off: &InterruptsOff, cpus: CpuSet) {
 pub(super) fn ring_if_due(off: &InterruptsOff) {
     let local = cpu::local(off);
     if !local.to_ring.get().is_empty() && local.ranks_held.get() == 0 {
-        local.to_ring.take().iter().for_each(ring);
+        ring_all(local.to_ring.take());
     }
 }
 
+#[cold]
 #[inline(never)]
+fn ring_all(cpus: CpuSet) {
+    cpus.iter().for_each(ring);
+}
+
 fn ring(cpu: Cpu) {
     if cpu == cpu::id() {
         cpu::local_unguarded().reschedule_wanted.set(true);

@@ -18,7 +18,7 @@ pub struct InterruptsOff {
 }
 
 impl InterruptsOff {
-    #[inline]
+    #[inline(always)]
     pub fn new() -> Self {
         let were_on = interrupts::are_enabled();
         // Off first: until then, we could be moved, and would count on the wrong CPU.
@@ -50,11 +50,16 @@ impl Drop for InterruptsOff {
         let local = cpu::local_unguarded();
         local.guards.set(local.guards.get() - 1);
         if local.guards.get() == 0 && local.interrupts_were_on.get() {
-            // If we woke a thread that outranks us, this is the first moment that it can run.
-            reschedule_if_wanted();
-            interrupts::enable();
+            turn_back_on();
         }
     }
+}
+
+#[inline(never)]
+fn turn_back_on() {
+    // If we woke a thread that outranks us, this is the first moment that it can run.
+    reschedule_if_wanted();
+    interrupts::enable();
 }
 
 /// Call with interrupts off and no guard alive. It may return on another CPU.

@@ -32,7 +32,7 @@ pub enum Rank {
     Heap,
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn taking(off: &InterruptsOff, rank: Rank) {
     let held = &cpu::local(off).ranks_held;
     if held.get() >> rank as u32 != 0 {

@@ -47,7 +47,7 @@ impl PageTables {
     }
 
     /// The entry of the page at `address`, if it is mapped.
-    #[inline]
+    #[inline(always)]
     pub fn find(&mut self, address: u64) -> Option<&mut PageTableEntry> {
         // SAFETY: we borrow the whole tree, and each present entry above a leaf is a table.
         let below = |frame, shift| unsafe { &mut table(frame)[index(address, shift)] };

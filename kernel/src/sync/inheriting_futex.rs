@@ -8,7 +8,7 @@
 use super::futex_map::FutexMap;
 use crate::arch::{Rank, SpinLock};
 use crate::memory::{Access, AddressSpace, UserPtr};
-use crate::sched::{self, ThreadId, WaitQueue, current};
+use crate::sched::{self, Table, ThreadId, WaitQueue, current, time};
 use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
 use abi::options::Protocol;
 use abi::records::LockKind;
@@ -56,25 +56,38 @@ impl InheritingFutexes {
             return Ok(());
         } else if before & OWNER == me.0 {
             return Err(Error::Deadlock);
-        } else if !queued {
-            // The first waiter tells the kernel who the owner is. Later ones take its word for it.
-            let owner = find_thread(Tid(before & OWNER)).ok_or(Error::NoSuchThread)?;
-            sched::lock().set_owner(turnstile.id(), Some(owner));
         }
-        turnstile.sleep(map, deadline)?;
-        // Whoever woke us writes our id into the word before it lets go of the map.
-        drop(self.map.lock());
-        Ok(())
+        // The first waiter tells the kernel who the owner is. Later ones take its word for it.
+        let owner = (!queued)
+            .then(|| find_thread(Tid(before & OWNER)).ok_or(Error::NoSuchThread))
+            .transpose()?;
+        let lock_and_name_owner = || {
+            let mut table = sched::lock();
+            if owner.is_some() {
+                table.set_owner(turnstile.id(), owner);
+            }
+            table
+        };
+        // Whoever wakes us has written our id into the word.
+        time::sleep(lock_and_name_owner, turnstile.wait(deadline), map)
     }
 
     /// Hands over to the first waiter. Never sleeps.
     pub fn unlock(&self, word: UserPtr<u32>, me: Tid) -> Result {
         let map = self.map.lock();
-        if self.with(word, |word| word.load(SeqCst))? & OWNER != me.0 {
-            return Err(Error::NotOwner);
-        }
-        let value = map.find(word).map_or(0, |turnstile| hand_on(turnstile));
-        self.with(word, |word| word.store(value, SeqCst))
+        let turnstile = map.find(word);
+        self.with(word, |word| {
+            if word.load(SeqCst) & OWNER != me.0 {
+                return Err(Error::NotOwner);
+            }
+            // The heir cannot run, and look at the word, until the table is unlocked.
+            let mut table = sched::lock();
+            word.store(
+                turnstile.map_or(0, |turnstile| hand_on(&mut table, turnstile)),
+                SeqCst,
+            );
+            Ok(())
+        })?
     }
 
     /// The calling thread is exiting. Its waiters get its locks, and are told.
@@ -84,10 +97,15 @@ impl InheritingFutexes {
             return;
         }
         for (word, turnstile) in map.iter().filter(|(_, turnstile)| turnstile.is_mine()) {
-            let heir = hand_on(turnstile);
-            if heir != 0 {
-                let _unmapped = self.with(word, |word| word.store(heir | OWNER_DIED, SeqCst));
-            }
+            let pass_on = |word: &AtomicU32| {
+                let mut table = sched::lock();
+                let heir = hand_on(&mut table, turnstile);
+                if heir != 0 {
+                    word.store(heir | OWNER_DIED, SeqCst);
+                }
+            };
+            // If the word is gone, the scheduler passes the turnstile on with our other locks.
+            let _unmapped = self.with(word, pass_on);
         }
     }
 
@@ -97,16 +115,12 @@ impl InheritingFutexes {
 }
 
 /// Returns what the word should now be.
-fn hand_on(turnstile: &WaitQueue) -> u32 {
-    let mut table = sched::lock();
-    let Some(heir) = table.hand_on(turnstile.id(), Ok(())) else {
-        return 0;
-    };
-    let tid = table.thread(heir).data.identity.tid;
-    if table.queue(turnstile.id()).first().is_some() {
-        return tid.0 | WAITERS;
-    }
-    // It will unlock in ring 3, where we do not see it, so we must not go on calling it the owner.
-    table.set_owner(turnstile.id(), None);
-    tid.0
+fn hand_on(table: &mut Table, turnstile: &WaitQueue) -> u32 {
+    let heir = table.wake_first(turnstile.id());
+    let is_contended = table.queue(turnstile.id()).first().is_some();
+    // With nobody left waiting, the heir will unlock in ring 3, where we do not see it. So we
+    // must not go on calling it the owner.
+    table.set_owner(turnstile.id(), heir.filter(|_| is_contended));
+    let tid = heir.map_or(0, |heir| table.thread(heir).data.identity.tid.0);
+    if is_contended { tid | WAITERS } else { tid }
 }

@@ -17,7 +17,7 @@ pub struct Request<'a> {
 
 impl Request<'_> {
     /// Calls `function` with as many arguments as it has parameters, each decoded by its type.
-    #[inline]
+    #[inline(always)]
     pub fn to<Parameters>(self, function: impl Function<Parameters>) -> Result<u64> {
         function.call(self.task, self.registers.arguments())
     }

@@ -9,6 +9,7 @@ use abi::linux::futex::*;
 use abi::{Deadline, Error, Result};
 
 /// `fourth` is a time-out's address, or for requeueing a count.
+#[inline(always)]
 pub fn call(
     task: &mut Task,
     word: UserPtr<u32>,

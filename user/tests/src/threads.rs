@@ -19,6 +19,7 @@ pub const TESTS: &[crate::Test] = crate::named![
     a_sleep_never_ends_early,
     time_never_runs_backwards_across_cpus,
     vector_registers_and_local_storage_survive_switches,
+    wide_registers_and_rounding_modes_survive_switches,
     no_cpu_keeps_using_a_replaced_page,
     a_kill_ends_spinners_at_top_priority,
     many_short_threads_leak_nothing,
@@ -106,6 +107,32 @@ fn vector_registers_and_local_storage_survive_switches() {
                 (vector, float, thread::local().get()),
                 (number, number as f64, number)
             );
+        }
+    });
+}
+
+/// With the x87 stack empty, which is the kernel's quick way of saving them.
+fn wide_registers_and_rounding_modes_survive_switches() {
+    let has_avx = core::arch::x86_64::__cpuid(1).ecx & 3 << 27 == 3 << 27;
+    in_threads(12, |number, random| {
+        for _ in 0..50 {
+            let rounding = number as u64 % 4;
+            let mut before = [0, 0, 0, 0, 0x1f80 | rounding << 13, 0x37f | rounding << 10];
+            before[..if has_avx { 4 } else { 2 }].fill_with(|| random.u64(..));
+            let mut after = [0_u64; 6];
+            // SAFETY: our compiler uses none of these registers, and we write only `after`.
+            unsafe {
+                asm!(
+                    "ldmxcsr [{0} + 32]; fldcw [{0} + 40]; movups xmm15, [{0}]",
+                    "test {2}, {2}; jz 2f; vmovups ymm15, [{0}]; 2:",
+                    "syscall",
+                    "test {2}, {2}; jz 3f; vmovups [{1}], ymm15; 3:",
+                    "stmxcsr [{1} + 32]; fnstcw [{1} + 40]; movups [{1}], xmm15",
+                    in(reg) &before, in(reg) &mut after, in(reg) u64::from(has_avx),
+                    inout("rax") Call::SchedYield as u64 => _, out("rcx") _, out("r11") _,
+                );
+            }
+            assert_eq!(after, before);
         }
     });
 }
