@@ -4,7 +4,6 @@
 //! (none), the auxiliary vector, and then the bytes that those point to.
 
 use crate::{Executable, PAGE};
-use alloc::vec::Vec;
 
 const AT_NULL: u64 = 0;
 const AT_PHDR: u64 = 3;
@@ -23,25 +22,24 @@ const AT_EXECFN: u64 = 31;
 
 const PROGRAM_HEADER_BYTES: u64 = 56;
 
-/// The bytes to put just below `top`. Each word of `arguments` ends in a zero byte.
-pub fn first_stack(
+/// Lays it out just below `top`, through `write`, and returns the stack pointer.
+/// Each word of `arguments` ends in a zero byte.
+pub fn first_stack<E>(
     executable: &Executable,
-    arguments: &[u8],
-    random: [u8; 16],
+    (arguments, random): (&[u8], [u8; 16]),
     top: u64,
-) -> Vec<u8> {
-    let text_bytes = (random.len() + arguments.len()).next_multiple_of(16);
-    let random_at = top - text_bytes as u64;
+    mut write: impl FnMut(u64, &[u8]) -> Result<(), E>,
+) -> Result<u64, E> {
+    let random_at = top - (random.len() + arguments.len()).next_multiple_of(16) as u64;
     let arguments_at = random_at + random.len() as u64;
+    write(random_at, &random)?;
+    write(arguments_at, arguments)?;
 
-    let mut words = Vec::from([0]);
-    let mut next = arguments_at;
-    for argument in arguments.split_inclusive(|&byte| byte == 0) {
-        words[0] += 1;
-        words.push(next);
-        next += argument.len() as u64;
-    }
-    words.extend([0, 0]);
+    let each_argument = arguments.split_inclusive(|&byte| byte == 0);
+    let count = each_argument.clone().count() as u64;
+    let addresses = each_argument.scan(arguments_at, |next, argument| {
+        Some(core::mem::replace(next, *next + argument.len() as u64))
+    });
     let auxiliary = [
         [AT_PHDR, executable.headers.0],
         [AT_PHENT, PROGRAM_HEADER_BYTES],
@@ -58,11 +56,12 @@ pub fn first_stack(
         [AT_EXECFN, arguments_at],
         [AT_NULL, 0],
     ];
-    words.extend(auxiliary.as_flattened());
-    words.resize(words.len().next_multiple_of(2), 0); // The stack pointer is a multiple of 16.
+    let words = [count].into_iter().chain(addresses).chain([0, 0]);
+    let words = words.chain(auxiliary.into_iter().flatten());
 
-    let mut stack: Vec<u8> = words.iter().flat_map(|word| word.to_le_bytes()).collect();
-    stack.extend(random.iter().chain(arguments));
-    stack.resize(stack.len().next_multiple_of(16), 0);
-    stack
+    let bottom = random_at - (8 * words.clone().count() as u64).next_multiple_of(16);
+    for (word, at) in words.zip((bottom..).step_by(8)) {
+        write(at, &word.to_le_bytes())?;
+    }
+    Ok(bottom)
 }

@@ -74,12 +74,14 @@ fn a_damaged_file_is_refused_or_stays_within_bounds() {
 fn the_first_stack_points_at_each_argument() {
     const TOP: u64 = 0x7000_0000;
     let file = sample(2, 0x40_0000);
-    let stack = first_stack(
-        &Executable::parse(&file).unwrap(),
-        b"name\0\0a b\0",
-        [7; 16],
-        TOP,
-    );
+    let mut page = [0xcc; 4096];
+    let write = |at: u64, bytes: &[u8]| {
+        page[(at % 4096) as usize..][..bytes.len()].copy_from_slice(bytes);
+        Ok::<_, ()>(())
+    };
+    let executable = Executable::parse(&file).unwrap();
+    let bottom = first_stack(&executable, (b"name\0\0a b\0", [7; 16]), TOP, write).unwrap();
+    let stack = &page[(bottom % 4096) as usize..];
     let word = |index: usize| u64::from_le_bytes(stack.as_chunks().0[index]);
     let at = |address: u64| &stack[stack.len() - (TOP - address) as usize..];
     assert_eq!((stack.len() % 16, word(0), word(4), word(5)), (0, 3, 0, 0));

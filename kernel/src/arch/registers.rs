@@ -106,7 +106,7 @@ impl Registers {
     /// Steps back onto the `syscall` instruction, so that the call is made again.
     pub fn restart_call(&mut self) {
         self.rax = self.error_code;
-        self.rip -= 2;
+        self.rip = self.rip.wrapping_sub(2);
     }
 
     #[rustfmt::skip]

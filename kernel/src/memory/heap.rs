@@ -52,6 +52,13 @@ pub fn vec_with_room<T>(count: usize, claimant: Claimant) -> Result<Vec<T>> {
     Ok(vec)
 }
 
+/// A copy of `parts`, one after another, where a program decides how long they are.
+pub fn concatenate<T: Copy>(parts: &[&[T]], claimant: Claimant) -> Result<Vec<T>> {
+    let mut all = vec_with_room(parts.iter().map(|part| part.len()).sum(), claimant)?;
+    parts.iter().for_each(|part| all.extend_from_slice(part));
+    Ok(all)
+}
+
 fn check_room_for(bytes: usize, claimant: Claimant) -> Result {
     let eighths = match claimant {
         Claimant::Program => 5,

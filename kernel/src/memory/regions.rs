@@ -2,6 +2,7 @@
 //!
 //! This is the promise. The page tables keep it one page at a time, as pages are touched.
 
+use super::{Claimant, heap};
 use abi::limits::MAX_REGIONS;
 use abi::linux::Protection;
 use abi::{Error, Result};
@@ -34,18 +35,27 @@ impl Region {
     }
 }
 
-/// By start address. They never overlap.
-#[derive(Default)]
-pub struct Regions(BTreeMap<u64, Region>);
+/// They never overlap.
+pub struct Regions {
+    by_start: BTreeMap<u64, Region>,
+    claimant: Claimant,
+}
 
 impl Regions {
+    pub const fn new(claimant: Claimant) -> Self {
+        Self {
+            by_start: BTreeMap::new(),
+            claimant,
+        }
+    }
+
     pub fn find(&self, address: u64) -> Option<&Region> {
-        let (_, region) = self.0.range(..=address).next_back()?;
+        let (_, region) = self.by_start.range(..=address).next_back()?;
         (address < region.end).then_some(region)
     }
 
     pub fn is_vacant(&self, range: &Range<u64>) -> bool {
-        self.0
+        self.by_start
             .range(..range.end)
             .next_back()
             .is_none_or(|(_, last)| last.end <= range.start)
@@ -65,7 +75,7 @@ impl Regions {
     /// The highest place inside `within` that has room for `bytes`.
     pub fn find_gap(&self, bytes: u64, within: Range<u64>) -> Option<u64> {
         let mut end = within.end;
-        for (&start, region) in self.0.range(..end).rev() {
+        for (&start, region) in self.by_start.range(..end).rev() {
             if end.saturating_sub(region.end) >= bytes {
                 break;
             }
@@ -77,7 +87,7 @@ impl Regions {
 
     /// `range` must be vacant.
     pub fn insert(&mut self, range: Range<u64>, protection: Protection, backing: Backing) {
-        self.0.insert(
+        self.by_start.insert(
             range.start,
             Region {
                 end: range.end,
@@ -91,15 +101,15 @@ impl Regions {
 
     pub fn remove(&mut self, range: &Range<u64>) -> Result {
         self.isolate(range)?;
-        while let Some((&start, _)) = self.0.range(range.clone()).next() {
-            self.0.remove(&start);
+        while let Some((&start, _)) = self.by_start.range(range.clone()).next() {
+            self.by_start.remove(&start);
         }
         Ok(())
     }
 
     pub fn protect(&mut self, range: &Range<u64>, protection: Protection) -> Result {
         self.isolate(range)?;
-        self.0
+        self.by_start
             .range_mut(range.clone())
             .for_each(|(_, region)| region.protection = protection);
         self.join_at(range.end);
@@ -108,8 +118,8 @@ impl Regions {
     }
 
     pub fn check_room(&self) -> Result {
-        if self.0.len() < MAX_REGIONS {
-            Ok(())
+        if self.by_start.len() < MAX_REGIONS {
+            heap::check_room(self.claimant)
         } else {
             Err(Error::OutOfMemory)
         }
@@ -118,29 +128,27 @@ impl Regions {
     /// Splits whatever straddles either end of `range`.
     fn isolate(&mut self, range: &Range<u64>) -> Result {
         for address in [range.start, range.end] {
-            let room = self
-                .check_room()
-                .and(super::heap::check_room(super::Claimant::System));
-            if let Some((_, lower)) = self.0.range_mut(..address).next_back()
+            let room = self.check_room();
+            if let Some((_, lower)) = self.by_start.range_mut(..address).next_back()
                 && lower.end > address
             {
                 room?;
                 let upper = *lower;
                 lower.end = address;
-                self.0.insert(address, upper);
+                self.by_start.insert(address, upper);
             }
         }
         Ok(())
     }
 
     fn join_at(&mut self, address: u64) {
-        if let Some(&upper) = self.0.get(&address)
-            && let Some((_, lower)) = self.0.range_mut(..address).next_back()
+        if let Some(&upper) = self.by_start.get(&address)
+            && let Some((_, lower)) = self.by_start.range_mut(..address).next_back()
             && lower.end == address
             && lower.blends_with(&upper)
         {
             lower.end = upper.end;
-            self.0.remove(&address);
+            self.by_start.remove(&address);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::page_table::PageTables;
 use super::regions::{Backing, Region, Regions};
-use super::{Claimant, frames, heap, kernel_space};
+use super::{Claimant, frames, kernel_space};
 use crate::arch::{InterruptsOff, PAGE, Rank, SpinGuard, SpinLock, USER_END, physical, tlb};
 use abi::linux::Protection;
 use abi::{Error, Result};
@@ -61,7 +61,7 @@ impl AddressSpace {
         let root = tables.root();
         let mappings = Mappings {
             tables,
-            regions: Regions::default(),
+            regions: Regions::new(claimant),
             claimant,
             is_watched: false,
         };
@@ -93,7 +93,7 @@ impl AddressSpace {
             .checked_next_multiple_of(PAGE)
             .ok_or(Error::OutOfMemory)?;
         let mut mappings = self.lock();
-        mappings.check_room()?;
+        mappings.regions.check_room()?;
         let start = mappings
             .regions
             .find_gap(bytes, ANYWHERE)
@@ -151,7 +151,7 @@ impl AddressSpace {
     pub fn protect(&self, Pages(range): Pages, protection: Protection) -> Result {
         let mut mappings = self.lock();
         mappings.check_covered(&range)?;
-        mappings.check_room()?;
+        mappings.regions.check_room()?;
         mappings.regions.protect(&range, protection)?;
         let flags = mappings.closed_if_watched(flags_for(protection));
         change_pages(&mut mappings, range, |entry| {
@@ -208,15 +208,11 @@ impl Mappings {
         Ok(PhysFrame::containing_address(entry.addr()))
     }
 
-    fn check_room(&self) -> Result {
-        heap::check_room(self.claimant).and(self.regions.check_room())
-    }
-
     fn check_may_map(&self, range: &Range<u64>) -> Result {
         if range.is_empty() || range.start < USER_START {
             Err(Error::Invalid)
         } else {
-            self.check_room()
+            self.regions.check_room()
         }
     }
 

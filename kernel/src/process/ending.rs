@@ -6,6 +6,7 @@
 
 use super::{Process, State, Task, table};
 use crate::arch::Registers;
+use crate::memory::{Claimant, heap};
 use crate::sched::{self, Cancel, Locked};
 use abi::records::{ExitCause, ExitRecord, LockKind, LockRecord, ThreadRecord};
 use abi::{CpuSet, Priority, Result, Tid};
@@ -64,8 +65,9 @@ impl Process {
         if is_bad {
             // Without the memory for them, the report is only shorter.
             ending.threads = self.thread_records(&state, &mut table).unwrap_or_default();
-            ending.locks = table.lock_records(Some(self.pid)).unwrap_or_default();
-            ending.locks.extend(read_holds);
+            let queues = table.lock_records(Some(self.pid)).unwrap_or_default();
+            ending.locks =
+                heap::concatenate(&[&queues, &read_holds], Claimant::System).unwrap_or(queues);
         }
         self.is_ending.store(true, SeqCst);
         let cpus = self
@@ -99,7 +101,7 @@ impl Process {
     pub fn threads(&self) -> Result<Vec<ThreadRecord>> {
         let state = self.state.lock();
         match &state.ending {
-            Some(ending) => Ok(ending.threads.clone()),
+            Some(ending) => heap::concatenate(&[&ending.threads], Claimant::System),
             None => self.thread_records(&state, &mut sched::lock()),
         }
     }
@@ -108,11 +110,10 @@ impl Process {
     pub fn locks(&self) -> Result<Vec<LockRecord>> {
         let state = self.state.lock();
         if let Some(ending) = &state.ending {
-            return Ok(ending.locks.clone());
+            return heap::concatenate(&[&ending.locks], Claimant::System);
         }
-        let mut locks = sched::lock().lock_records(Some(self.pid))?;
-        locks.extend(self.read_holds(&state));
-        Ok(locks)
+        let queues = sched::lock().lock_records(Some(self.pid))?;
+        heap::concatenate(&[&queues, &self.read_holds(&state)], Claimant::System)
     }
 
     fn thread_records(&self, state: &State, table: &mut Locked) -> Result<Vec<ThreadRecord>> {

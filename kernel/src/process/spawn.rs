@@ -123,9 +123,9 @@ fn load(
     let stack = Pages::new(MAIN_STACK_TOP - MAIN_STACK_BYTES, MAIN_STACK_BYTES)?;
     space.map(stack, Protection::READ | Protection::WRITE, Backing::Zeros)?;
 
-    let contents = loader::first_stack(executable, arguments, seed, MAIN_STACK_TOP);
+    let write = |at, bytes: &[u8]| space.write_bytes(UserPtr::new(at), bytes);
     let mut registers = Registers::default();
-    (registers.rip, registers.rsp) = (executable.entry, MAIN_STACK_TOP - contents.len() as u64);
-    space.write_bytes(UserPtr::new(registers.rsp), &contents)?;
+    registers.rip = executable.entry;
+    registers.rsp = loader::first_stack(executable, (arguments, seed), MAIN_STACK_TOP, write)?;
     Ok(registers)
 }

@@ -2,12 +2,13 @@
 
 use crate::actor::leak;
 use crate::raw::call;
-use crate::support::{ending_of, leaks_nothing, start, start_scene, until};
+use crate::support::{ending_of, in_threads, leaks_nothing, start, start_scene, until};
 use abi::limits::{MAX_CHANNEL_CAPACITY, MAX_HANDLES, MAX_REGIONS, MAX_THREADS_PER_PROCESS};
 use abi::linux::Protection;
 use abi::options::SpawnFlags;
 use abi::records::ExitCause;
 use abi::{Call, Error};
+use runtime::call::address;
 use runtime::sync::Semaphore;
 use runtime::time::Duration;
 use runtime::{memory, system, thread};
@@ -23,8 +24,10 @@ pub const SCENES: &[crate::Test] = crate::named![
     all_handles,
     all_mappings,
     all_heap,
+    all_listings,
     all_memory,
-    breed
+    breed,
+    crash_with_many_locks,
 ];
 
 /// How often it worked, and why it then did not.
@@ -66,12 +69,29 @@ fn all_heap() {
     );
 }
 
+/// Each list of a dead child's locks is a copy in the kernel, and many are made at once.
+fn all_listings() {
+    let child = start_scene("limits::crash_with_many_locks");
+    assert_eq!(child.wait().cause(), ExitCause::Signal);
+    let room = address(memory::map(4 << 20).unwrap());
+    in_threads(40, |_, _| {
+        let listed = call(Call::ListLocks, [room, 20_000, child.pid().0.into()]);
+        assert!(matches!(listed, Ok(18_000..) | Err(Error::OutOfMemory)));
+    });
+}
+
+fn crash_with_many_locks() {
+    (0..300).for_each(|_| _ = call(Call::MonitorCreate, [0, 60]).unwrap());
+    runtime::process::abort();
+}
+
 fn threads_handles_mappings_and_heap_run_out_with_an_error() {
     for scene in [
         "limits::all_threads",
         "limits::all_handles",
         "limits::all_mappings",
         "limits::all_heap",
+        "limits::all_listings",
     ] {
         leaks_nothing(|| assert_eq!(ending_of(scene), (ExitCause::Exited, 0), "{scene}"));
     }
