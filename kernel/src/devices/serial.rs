@@ -8,7 +8,7 @@ use abi::{Deadline, Error, Result};
 use core::time::Duration;
 use spin::Once;
 use uart_16550::backend::PioBackend;
-use uart_16550::spec::registers::IER;
+use uart_16550::spec::registers::{IER, LSR};
 use uart_16550::{BaudRate, Config, Uart16550};
 
 const FIRST_PORT: u16 = 0x3f8;
@@ -16,6 +16,8 @@ const FIRST_PORT: u16 = 0x3f8;
 const BURST: usize = 16;
 /// A sleeping writer looks again this often, in case the interrupt is not wired as ACPI says.
 const LOOK_AGAIN: Duration = Duration::from_millis(10);
+/// A terminal that takes no byte for this long is broken. The host may only be busy.
+const PATIENCE: Duration = Duration::from_secs(2);
 
 pub(super) struct Port {
     uart: Uart16550<PioBackend>,
@@ -29,12 +31,13 @@ static WRITERS: Once<WaitQueue> = Once::new();
 pub(super) fn init() {
     // SAFETY: on a PC these ports are the first serial port's, or nobody's.
     let mut uart = unsafe { Uart16550::new_port(FIRST_PORT) }.expect("a valid port number");
-    if uart
-        .init(Config {
-            baud_rate: BaudRate::Baud115200,
-            ..Config::DEFAULT
-        })
-        .is_ok()
+    let config = Config {
+        baud_rate: BaudRate::Baud115200,
+        ..Config::DEFAULT
+    };
+    // `init` would wait for ever for a transmitter that never empties.
+    if clock::poll(PATIENCE, || uart.lsr().contains(LSR::TRANSMITTER_EMPTY))
+        && uart.init(config).is_ok()
     {
         *PORT.lock() = Some(Port { uart, link: None });
     }
@@ -58,19 +61,24 @@ pub fn is_link() -> bool {
 /// Sleeps whenever the chip is full.
 pub(super) fn write(channel: Channel, mut bytes: &[u8]) -> Result {
     let writers = WRITERS.try_call_once(|| WaitQueue::new(LockKind::Output))?;
+    let mut looks = 0;
     loop {
         let mut guard = PORT.lock();
+        guard.take_if(|port| port.link.is_none() && LOOK_AGAIN * looks > PATIENCE);
         let Some(port) = &mut *guard else {
             return Ok(());
         };
         if port.uart.ready_to_send().is_err() {
             port.uart.enable_interrupts(IER::THR_EMPTY);
             match writers.sleep(guard, Deadline::At(clock::now() + LOOK_AGAIN)) {
-                Ok(()) | Err(Error::TimedOut) => continue,
+                Ok(()) => {}
+                Err(Error::TimedOut) => looks += 1,
                 Err(error) => return Err(error),
             }
+            continue;
         }
         port.send_burst(channel, &mut bytes);
+        looks = 0;
         if bytes.is_empty() {
             return Ok(());
         }
@@ -133,7 +141,7 @@ impl Port {
     }
 
     fn send_raw(&mut self, mut bytes: &[u8]) {
-        clock::poll(Duration::from_secs(2), || {
+        clock::poll(PATIENCE, || {
             bytes = &bytes[self.uart.send_bytes(bytes)..];
             bytes.is_empty()
         });
@@ -141,7 +149,6 @@ impl Port {
 
     /// Waits until the last bit has left, so that powering off does not cut it short.
     pub(super) fn drain(&mut self) {
-        use uart_16550::spec::registers::LSR;
         clock::poll(Duration::from_secs(60), || {
             self.uart.lsr().contains(LSR::TRANSMITTER_EMPTY)
         });
