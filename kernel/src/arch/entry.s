@@ -101,7 +101,9 @@ begin syscall_entry
     push rax            # the call's number
     push {SYSTEM_CALL}
     push_registers
-from_ring_3:
+end syscall_entry
+
+begin from_ring_3
     mov rdi, rsp
     mov rsi, [rsp + {FRAME}]
     call [rsp + {FRAME} + 8]
@@ -117,7 +119,7 @@ return_by_iret:
     pop_registers
     add rsp, 16
     iretq
-end syscall_entry
+end from_ring_3
 
 # enter_ring_3(registers, handler, callback)
 .global enter_ring_3

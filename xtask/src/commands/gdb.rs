@@ -52,7 +52,7 @@ pub fn gdb(mut options: Options) -> Result<Status> {
         Some(_) => Profile::ReadableKernel,
         None => Profile::Readable,
     })?;
-    let debugger = Debugger::prepare(&kit, program.as_ref())?;
+    let debugger = Debugger::prepare(&kit, program.as_ref(), options.schedule.is_some())?;
     let mut payload = match program {
         Some(program) => program
             .replaying(options.schedule.as_deref())

@@ -57,7 +57,7 @@ pub fn image(options: Options) -> Result<Status> {
 }
 
 /// Writes an image whose ramdisk is `payload`.
-pub fn write(kit: &Kit, firmware: Firmware, payload: &Payload, path: &Path) -> Result<()> {
+fn write(kit: &Kit, firmware: Firmware, payload: &Payload, path: &Path) -> Result<()> {
     let ramdisk = payload.encode(|name| kit.slim_executable(name))?;
     // Renaming replaces a link to a device, where writing would follow it.
     let scratch = tempfile::tempdir_in(path.parent().unwrap_or(Path::new(".")))?;

@@ -14,6 +14,7 @@ sys.dont_write_bytecode = True
 import commands  # Importing these three registers what is in them.
 import frames
 import printers
+import replay
 from rust import number
 
 SETTINGS = [
@@ -125,6 +126,8 @@ def main():
     # Without this the machine would run on for a moment after gdb has left.
     gdb.events.gdb_exiting.connect(lambda _: gdb.selected_inferior().pid and quietly("disconnect"))
     run_to_start(facts)
+    if facts["is_replay"]:
+        replay.begin()
 
 
 main()

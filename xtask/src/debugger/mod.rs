@@ -26,11 +26,12 @@ const GDB: Need = Need {
     elsewhere: "  Fedora: sudo dnf install gdb\n  Arch: sudo pacman -S gdb",
 };
 
-const SCRIPTS: [(&str, &str); 6] = [
+const SCRIPTS: [(&str, &str); 7] = [
     ("attach.py", include_str!("attach.py")),
     ("commands.py", include_str!("commands.py")),
     ("frames.py", include_str!("frames.py")),
     ("printers.py", include_str!("printers.py")),
+    ("replay.py", include_str!("replay.py")),
     ("rust.py", include_str!("rust.py")),
     ("scheduler.py", include_str!("scheduler.py")),
 ];
@@ -45,7 +46,7 @@ impl Debugger {
         }
     }
 
-    pub fn prepare(kit: &Kit, program: Option<&Program>) -> Result<Self> {
+    pub fn prepare(kit: &Kit, program: Option<&Program>, is_replay: bool) -> Result<Self> {
         let folder = PrivateFolder::new("proberen-gdb-")?;
         for (name, text) in SCRIPTS {
             files::write(&folder.join(name), text.as_bytes())?;
@@ -59,6 +60,7 @@ impl Debugger {
             "offset": placement.offset,
             "entry": placement.entry,
             "start": start,
+            "is_replay": is_replay,
         });
         files::write(&folder.join("facts.json"), facts.to_string().as_bytes())?;
         symlink(executable, folder.join("program"))?;

@@ -53,6 +53,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
         &[
             ("page-zooms-and-hovers", page_zooms_and_hovers),
             ("a-long-trace-draws-little", a_long_trace_draws_little),
+            ("a-full-buffer-is-reported", a_full_buffer_is_reported),
             ("bad-files-are-refused", bad_files_are_refused),
         ],
     )
@@ -157,6 +158,28 @@ fn a_long_trace_draws_little() -> Result<()> {
         browser.complaints.is_empty(),
         "the console has {:?}",
         browser.complaints
+    );
+    Ok(())
+}
+
+fn a_full_buffer_is_reported() -> Result<()> {
+    let body = r#"long one_cpu = 1; syscall(203, 0L, 8L, &one_cpu);
+        static char text[200] = "<b>a mark"; for (int i = 0; i < 3000; i++) syscall(1302, text, 200L);"#;
+    invoke::write_c("marks.c", body)?;
+    // Many CPUs make each buffer small.
+    invoke::run("trace --smp 16 --out marks.html marks.c")?.judge(|run| {
+        run.expect_status(0)?
+            .expect_messages(&["events are missing"])
+            .map(drop)
+    })?;
+    let page = fs::read_to_string(invoke::scratch()?.join("marks.html"))?;
+    ensure!(
+        page.contains("events are missing"),
+        "the page does not warn"
+    );
+    ensure!(
+        page.contains("b>a mark") && !page.contains("<b>"),
+        "the mark is lost, or is not text"
     );
     Ok(())
 }

@@ -74,7 +74,12 @@ struct Replay<'a> {
 impl<'a> Replay<'a> {
     fn note(&mut self, event: Event<'a>) {
         match event {
-            Event::Ran { command, cause, .. } => {
+            Event::Ran {
+                command,
+                status,
+                cause,
+            } => {
+                self.timeline.verdict = format!("exit status {status}");
                 self.timeline.command = command.into();
                 self.ended_in_deadlock = cause == ExitCause::Deadlock as u64;
             }
