@@ -1,8 +1,9 @@
 //! Disk images that start a kernel through rust-osdev's bootloader.
 //!
 //! The bootloader comes in [stages](stage), which xtask builds. This crate lays them out on a
-//! disk. The `bootloader` crate would do both, but it takes three times as long to build, and
-//! its disks have clusters so small that the BIOS spends seconds reading a kernel.
+//! disk. The `bootloader` crate would do both, but it takes three times as long to build,
+//! its disks have clusters so small that the BIOS spends seconds reading a kernel, and it does
+//! not start without a screen.
 
 mod fat;
 pub mod stage;

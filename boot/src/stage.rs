@@ -15,6 +15,46 @@ pub const BLANK_FONT: [(&str, &str); 2] = [
     ("lib.rs", include_str!("blank_font.rs")),
 ];
 
+/// Changes whenever we build the stages differently, so that old builds are not used.
+pub const RECIPE: u32 = 2;
+
+/// In the file `.0` of a stage, the text `.1` becomes `.2`.
+pub type Edit = (&'static str, &'static str, &'static str);
+
+/// Stage 2 gives up on a PC with no graphics. This has it go on with a screen of one pixel, in
+/// the space that is kept for video memory.
+const DO_WITHOUT_A_SCREEN: &[Edit] = &[
+    (
+        "src/main.rs",
+        "query(disk_buffer).unwrap();",
+        "query(disk_buffer).ok();",
+    ),
+    (
+        "src/main.rs",
+        ".get_best_mode(max_width, max_height)\n        .unwrap()",
+        ".as_mut().and_then(|info| info.get_best_mode(max_width, max_height).ok()?)",
+    ),
+    (
+        "src/main.rs",
+        r#".expect("no suitable VESA mode found")"#,
+        ".unwrap_or(vesa::ONE_PIXEL)",
+    ),
+    (
+        "src/main.rs",
+        "vesa_mode.enable().unwrap();",
+        "if vesa_mode.width > 1 { vesa_mode.enable().unwrap() }",
+    ),
+    (
+        "src/vesa.rs",
+        "impl VesaModeInfo {",
+        "pub const ONE_PIXEL: VesaModeInfo = VesaModeInfo {
+            mode: 0, width: 1, height: 1, framebuffer_start: 0xa0000, bytes_per_scanline: 4,
+            bytes_per_pixel: 4, pixel_format: PixelFormat::Rgb, memory_model: 0, attributes: 0,
+        };
+        impl VesaModeInfo {",
+    ),
+];
+
 #[derive(Clone, Copy, Debug, Hash, PartialEq, Eq)]
 pub enum Target {
     /// Real mode.
@@ -32,6 +72,7 @@ pub struct Stage {
     pub target: Target,
     /// A profile in the package's own manifest.
     pub profile: &'static str,
+    pub edits: &'static [Edit],
 }
 
 const fn stage(package: &'static str, target: Target, profile: &'static str) -> Stage {
@@ -39,6 +80,7 @@ const fn stage(package: &'static str, target: Target, profile: &'static str) -> 
         package,
         target,
         profile,
+        edits: &[],
     }
 }
 
@@ -48,7 +90,10 @@ pub const BIOS: [Stage; 4] = [
         Target::Bits16,
         "stage-1",
     ),
-    stage("bootloader-x86_64-bios-stage-2", Target::Bits16, "stage-2"),
+    Stage {
+        edits: DO_WITHOUT_A_SCREEN,
+        ..stage("bootloader-x86_64-bios-stage-2", Target::Bits16, "stage-2")
+    },
     stage("bootloader-x86_64-bios-stage-3", Target::Bits32, "stage-3"),
     stage("bootloader-x86_64-bios-stage-4", Target::Bits64, "stage-4"),
 ];

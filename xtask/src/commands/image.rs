@@ -73,9 +73,10 @@ fn payload(options: &Options) -> Result<Payload> {
         let Some(words) = shlex::split(line).filter(|words| !words.is_empty()) else {
             refuse!("--start {line:?} is empty, or has a quote that is never closed");
         };
-        if !payload.has(&words[0]) && !program::is_built_in(words[0].as_ref())? {
+        let is_added = payload.has(&words[0]) || payload.has(&format!("./{}", words[0]));
+        if !is_added && !program::is_built_in(words[0].as_ref())? {
             refuse!(
-                "--start: {} is not built in, nor ./NAME of an added program",
+                "--start: {} is not built in, nor an added program",
                 words[0]
             );
         }

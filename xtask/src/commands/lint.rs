@@ -18,8 +18,8 @@ pub fn lint() -> Result<Status> {
     // Clippy also checks the workspace's libraries that these depend on.
     let mut metal = checkout.cross_cargo("clippy", Profile::Optimised)?;
     metal.args(
-        checkout
-            .executables(Profile::Optimised)
+        Profile::Optimised
+            .executables()
             .iter()
             .map(|name| format!("--package={name}")),
     );

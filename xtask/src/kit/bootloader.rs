@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use boot::Firmware;
 use boot::stage::{self, Stage, Target};
 
@@ -12,7 +12,12 @@ use crate::{files, parallel, progress, setup};
 
 /// Returns a folder with a file for each stage, under its package's name.
 pub fn stages(toolchain: &Toolchain, firmware: Firmware) -> Result<PathBuf> {
-    let name = format!("bootloader-{}-{}", stage::VERSION, firmware.name());
+    let name = format!(
+        "bootloader-{}-{}-{}",
+        stage::VERSION,
+        stage::RECIPE,
+        firmware.name()
+    );
     let folder = setup::cache()?.join(name);
     files::make_once(&folder, |draft| {
         let mut targets: Vec<_> = firmware.stages().iter().map(|stage| stage.target).collect();
@@ -67,14 +72,13 @@ fn build(
     to: &Path,
 ) -> Result<()> {
     let mut cargo = toolchain.unstable_cargo(scratch, flags);
-    cargo.args([
-        "install",
-        stage.package,
-        "--version",
-        stage::VERSION,
-        "--locked",
-        "--root=.",
-    ]);
+    cargo.args(["install", "--locked", "--root=."]);
+    match stage.edits {
+        [] => cargo.args([stage.package, "--version", stage::VERSION]),
+        _ => cargo
+            .arg("--path")
+            .arg(edited_source(toolchain, stage, scratch)?),
+    };
     cargo.args(["--target", stage.target.name(), "--profile", stage.profile]);
     if stage.target == Target::Bits32 {
         fs::create_dir(scratch.join("font"))?;
@@ -99,4 +103,31 @@ fn build(
         "--set-section-flags=.bss=alloc,load,contents",
     ]);
     progress::quietly(objcopy.arg(executable).arg(to)).map(drop)
+}
+
+/// Fetches the stage's package into `scratch`, makes its edits, and returns its folder.
+fn edited_source(toolchain: &Toolchain, stage: &Stage, scratch: &Path) -> Result<PathBuf> {
+    let (package, version, folder) = (stage.package, stage::VERSION, scratch.join("fetch"));
+    let manifest = format!(
+        "package = {{ name = 'fetch', edition = '2024' }}
+         lib.path = 'lib.rs'
+         dependencies.{package} = '={version}'
+         [workspace]"
+    );
+    files::write(&folder.join("Cargo.toml"), manifest.as_bytes())?;
+    let mut cargo = toolchain.cargo();
+    progress::quietly(
+        cargo
+            .current_dir(&folder)
+            .args(["vendor", "--respect-source-config"]),
+    )?;
+    let source = folder.join("vendor").join(package);
+    // Or cargo would look further up for a workspace, and find ours.
+    let own_workspace = ("Cargo.toml", "[package]", "[workspace]\n[package]");
+    for (file, old, new) in stage.edits.iter().chain([&own_workspace]) {
+        let text = fs::read_to_string(source.join(file))?;
+        ensure!(text.contains(old), "{file} of {package} has no {old:?}");
+        fs::write(source.join(file), text.replacen(old, new, 1))?;
+    }
+    Ok(source)
 }

@@ -57,15 +57,6 @@ impl Checkout {
         Ok(cargo)
     }
 
-    /// The packages that make a bare-metal executable.
-    pub fn executables(&self, profile: Profile) -> Vec<&'static str> {
-        let exists = |name: &&str| {
-            let manifest = format!("{name}/Cargo.toml");
-            self.root.join(&manifest).exists() || self.root.join("user").join(manifest).exists()
-        };
-        profile.executables().into_iter().filter(exists).collect()
-    }
-
     pub fn build(&self, profile: Profile, firmware: Firmware) -> Result<Kit> {
         let kit = self.kit(profile);
         let (stages, compiled) = parallel::both(
@@ -97,7 +88,8 @@ impl Checkout {
         let kit = self.kit(profile);
         let mut cargo = self.cross_cargo("build", profile)?;
         cargo.args(
-            self.executables(profile)
+            profile
+                .executables()
                 .iter()
                 .map(|name| format!("--package={name}")),
         );
@@ -105,7 +97,7 @@ impl Checkout {
             progress::aloud(&mut cargo)?,
             "the kernel or its programs do not build"
         );
-        for name in self.executables(profile) {
+        for name in profile.executables() {
             let full = kit.executable(name);
             files::refresh(&kit.slim_executable(name), &[&full], |draft| {
                 let mut objcopy = self.toolchain.llvm_tool("objcopy")?;

@@ -44,7 +44,7 @@ impl Payload {
         let mut contents = vec![(bundle::COMMANDS, bundle::encode_commands(&self.commands))];
         for name in PROGRAMS {
             // The tests are large, and few runs want them.
-            if (name != "tests" || self.mentions(name)) && locate(name).exists() {
+            if name != "tests" || self.mentions(name) {
                 contents.push((name, files::read(&locate(name))?));
             }
         }

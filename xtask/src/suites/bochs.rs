@@ -1,7 +1,12 @@
 //! A second emulator, whose firmware, chipset and CPU share no code with QEMU's. It has x2APIC.
 
+use std::fs;
+use std::time::Duration;
+
 use anyhow::Result;
 
+use super::batch::Transcript;
+use super::invoke::{self, Running};
 use super::machines::{self, MAIN_JOB};
 use crate::kit::Firmware;
 use crate::setup::debian::Need;
@@ -13,7 +18,51 @@ const BOCHS: Need = Need {
     elsewhere: "  this test needs Debian's or Ubuntu's packages",
 };
 
+/// It interprets every instruction.
+const TIME_LIMIT: Duration = Duration::from_secs(900);
+const CPUS: u32 = 2;
+/// Bochs counts a disk in cylinders of 16 heads and 63 sectors.
+const CYLINDER_BYTES: usize = 16 * 63 * 512;
+
 pub fn passes_the_main_job() -> Result<()> {
-    let _ = (BOCHS.unpack()?, machines::image(Firmware::Bios, &MAIN_JOB)?);
-    Ok(())
+    let root = BOCHS.unpack()?;
+    let mut disk = fs::read(machines::image(Firmware::Bios, &MAIN_JOB)?)?;
+    disk.resize(disk.len().next_multiple_of(CYLINDER_BYTES), 0);
+    invoke::write("bochs/disk.img", disk)?;
+    let serial = invoke::write("bochs/serial.txt", "")?;
+    let settings = format!(
+        "display_library: term
+         megs: 128
+         cpu: model=corei7_haswell_4770, count={CPUS}, ips=50000000, reset_on_triple_fault=0
+         romimage: file=$BXSHARE/BIOS-bochs-latest
+         vgaromimage: file=$BXSHARE/../vgabios/vgabios.bin
+         ata0-master: type=disk, path=disk.img, mode=flat
+         boot: disk
+         # The display for terminals can show no graphics.
+         vga: extension=none, update_freq=1
+         com1: enabled=1, mode=file, dev=serial.txt
+         sound: driver=dummy
+         log: log.txt
+         panic: action=fatal\n"
+    );
+    invoke::write("bochs/settings", settings)?;
+    // Debian's build starts in its debugger.
+    invoke::write("bochs/commands", "continue\n")?;
+
+    let mut bochs = root.command("usr/bin/bochs-bin");
+    bochs.args(["-q", "-unlock", "-f", "settings", "-rc", "commands"]);
+    bochs.current_dir(invoke::scratch()?.join("bochs"));
+    bochs
+        .env("BXSHARE", root.join("usr/share/bochs"))
+        .env("TERM", "vt100");
+    bochs.env(
+        "LTDL_LIBRARY_PATH",
+        root.join("usr/lib/x86_64-linux-gnu/bochs/plugins"),
+    );
+    let run = Running::without_input(&mut bochs)?.finish_within(TIME_LIMIT)?;
+    let run = Transcript {
+        stdout: fs::read_to_string(serial)?,
+        ..run
+    };
+    run.judge(|run| machines::expect_main_job(run.expect_messages(&["soft power off"])?, CPUS))
 }

@@ -87,8 +87,12 @@ pub fn terminal() -> Result<(File, OwnedFd)> {
 }
 
 /// Waits for something outside this process that gives no signal.
-pub fn wait_until<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> Result<T> {
-    let deadline = Instant::now() + TIME_LIMIT;
+pub fn wait_until<T>(what: &str, look: impl FnMut() -> Option<T>) -> Result<T> {
+    wait_within(TIME_LIMIT, what, look)
+}
+
+fn wait_within<T>(limit: Duration, what: &str, mut look: impl FnMut() -> Option<T>) -> Result<T> {
+    let deadline = Instant::now() + limit;
     while Instant::now() < deadline {
         if let Some(found) = look() {
             return Ok(found);
@@ -141,7 +145,11 @@ impl Running {
     }
 
     pub fn finish(self) -> Result<Transcript> {
-        let ending = wait_until("the command ends", || self.process.ending());
+        self.finish_within(TIME_LIMIT)
+    }
+
+    pub fn finish_within(self, limit: Duration) -> Result<Transcript> {
+        let ending = wait_within(limit, "the command ends", || self.process.ending());
         let transcript = self.so_far();
         let status = shell_status(transcript.judge(|_| ending)?);
         Ok(Transcript {

@@ -174,11 +174,24 @@ impl Desk {
 
 fn is_used_by_keys_and_screen(firmware: Firmware) -> Result<()> {
     invoke::write_c("mine.c", r#"printf("%s says %d\n", argv[1], 6 * 7);"#)?;
-    let desk = Desk::switch_on(firmware, &["mine.c"], &[])?;
-    desk.await_screen(|screen| {
+    let desk = Desk::switch_on(
+        firmware,
+        &[
+            "--start=prodcons",
+            "--start=philosophers",
+            "--start=mine start-up",
+            "mine.c",
+        ],
+        &[],
+    )?;
+    let screen = desk.await_screen(|screen| {
         // Somebody leans on a key all through the boot.
-        desk.tell_monitor("sendkey shift 10").is_ok() && screen.matches("verdict: ok").count() == 2
+        desk.tell_monitor("sendkey shift 10").is_ok() && screen.contains("start-up says 42")
     })?;
+    ensure!(
+        screen.matches("verdict: ok").count() == 2,
+        "the screen shows:\n{screen}"
+    );
     desk.type_line("mine keyboard")?;
     desk.await_screen(|screen| screen.contains("keyboard says 42"))?;
     desk.type_line("poweroff")?;

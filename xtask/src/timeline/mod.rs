@@ -8,6 +8,7 @@ mod chart;
 pub mod chrome;
 mod graph;
 pub mod html;
+mod names;
 mod replay;
 pub mod story;
 pub mod svg;

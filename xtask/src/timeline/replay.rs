@@ -8,6 +8,7 @@ use abi::trace::{self, Event, NO_LOCK, NOBODY, Record, SYSTEM, Wake};
 
 use super::{
     History, Lock, LockId, Occupant, Priority, State, Thread, ThreadId, Time, Timeline, WakeUp,
+    names,
 };
 
 /// No recording is this long, and below it our sums cannot overflow.
@@ -220,7 +221,7 @@ impl<'a> Replay<'a> {
 
     fn describe(&mut self, lock: trace::Lock, place: (u64, u64), kind: u64, name: &str) {
         let kind = LockKind::from_number(kind).unwrap_or(LockKind::Kernel);
-        let (noun, address, fresh) = (kind.noun(), place.1, self.kinds.len());
+        let fresh = self.kinds.len();
         let is_futex = matches!(kind, LockKind::Futex | LockKind::InheritingFutex);
         let id = if is_futex {
             *self.futexes.entry(place).or_insert(fresh)
@@ -228,16 +229,10 @@ impl<'a> Replay<'a> {
             fresh
         };
         self.locks.insert(lock, id);
-        let name = match (kind, name) {
+        let name = match self.variables.get(&place) {
             _ if id != fresh => return,
-            _ if is_futex => match self.variables.get(&place) {
-                Some(variable) => variable.to_string(),
-                None => format!("{noun} {address:#x}"),
-            },
-            (LockKind::Condition, "") => format!("{noun} {address} #{lock}"),
-            (LockKind::Condition, _) => format!("{noun} {address} of {name}"),
-            (_, "") if kind.needs_peer() => format!("{noun} #{lock}"),
-            _ => format!("{noun} {name}").trim_end().into(),
+            Some(variable) if is_futex => variable.to_string(),
+            _ => names::of_lock(lock, kind, place.1, name),
         };
         self.kinds.push(kind);
         self.timeline.locks.push(Lock {
@@ -389,19 +384,11 @@ impl<'a> Replay<'a> {
                 }
             }
         }
-        let first_pid = self.identities.first().map(|identity| identity.pid);
+        let first_pid = self.identities.first().map_or(0, |identity| identity.pid);
         for (thread, &Identity { pid, tid, .. }) in
             self.timeline.threads.iter_mut().zip(&self.identities)
         {
-            match (thread.name.as_str(), pid, tid) {
-                ("", 0, _) => thread.name = format!("kernel thread {tid}"),
-                ("", _, 1) => thread.name = "main".into(),
-                ("", _, _) => thread.name = format!("thread {tid}"),
-                _ => {}
-            }
-            if pid != 0 && Some(pid) != first_pid {
-                thread.name += &format!(" (process {pid})");
-            }
+            thread.name = names::of_thread(&thread.name, pid, tid, first_pid);
         }
         self.timeline
     }
