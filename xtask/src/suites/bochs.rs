@@ -19,7 +19,7 @@ const BOCHS: Need = Need {
 };
 
 /// It interprets every instruction.
-const TIME_LIMIT: Duration = Duration::from_secs(900);
+const TIME_LIMIT: Duration = Duration::from_secs(600);
 const CPUS: u32 = 2;
 /// Bochs counts a disk in cylinders of 16 heads and 63 sectors.
 const CYLINDER_BYTES: usize = 16 * 63 * 512;

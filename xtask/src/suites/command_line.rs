@@ -31,6 +31,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
             ("a-time-out-is-status-124", a_time_out_is_status_124),
             ("no-machine-is-status-125", no_machine_is_status_125),
             ("a-panic-is-status-125", a_panic_is_status_125),
+            ("stress-and-fuzz", stress_and_fuzz),
             ("streams-stay-apart", streams_stay_apart),
             ("ctrl-c-leaves-no-qemu", || leaves_no_qemu(Signal::INT)),
             ("kill-leaves-no-qemu", || leaves_no_qemu(Signal::KILL)),
@@ -106,6 +107,18 @@ fn a_panic_is_status_125() -> Result<()> {
             .expect_messages(&["panicked", "kernel::"])
             .map(drop)
     })
+}
+
+fn stress_and_fuzz() -> Result<()> {
+    ["stress --seconds 1 --seed 7", "stress --fuzz 500 --seed 7"]
+        .into_iter()
+        .try_for_each(|line| {
+            invoke::run(line)?.judge(|run| {
+                run.expect_status(0)?
+                    .expect_messages(&["--seed 7"])
+                    .map(drop)
+            })
+        })
 }
 
 fn streams_stay_apart() -> Result<()> {

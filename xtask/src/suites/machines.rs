@@ -71,8 +71,10 @@ pub fn run(runner: &mut Runner) -> Result<()> {
     for &row in SPREAD.iter().chain(rest) {
         runner.case(row.0, || passes_the_main_job(row));
     }
+    runner.case("garbage-in-memory-bios", || starts_on_garbage(Bios));
     runner.case("no-serial-bios", || is_used_by_keys_and_screen(Bios));
     if runner.wants_every_machine {
+        runner.case("garbage-in-memory-uefi", || starts_on_garbage(Uefi));
         runner.case("no-serial-uefi", || is_used_by_keys_and_screen(Uefi));
         runner.case("no-serial-or-keyboard", gives_a_tour);
         runner.case("panic-on-screen", shows_a_panic);
@@ -118,6 +120,15 @@ fn passes_the_main_job((name, firmware, cpus, args): Row) -> Result<()> {
         .args(args.split_whitespace());
     let run = Running::without_input(&mut qemu)?.finish()?;
     run.judge(|run| expect_main_job(run.expect_status(0)?, cpus))
+}
+
+/// QEMU's memory starts out as zeros, and a real PC's does not.
+fn starts_on_garbage(firmware: Firmware) -> Result<()> {
+    const ARGS: &str = "-m 128 -machine memory-backend=ram \
+                        -object memory-backend-file,id=ram,size=128M,mem-path=garbage,share=off";
+    let garbage = invoke::write("garbage", vec![0xa5; 128 << 20])?;
+    passes_the_main_job(("garbage", firmware, 4, ARGS))?;
+    Ok(std::fs::remove_file(garbage)?)
 }
 
 /// On a terminal, where a verdict has colour and lines end in CR LF.
@@ -192,6 +203,8 @@ fn is_used_by_keys_and_screen(firmware: Firmware) -> Result<()> {
         screen.matches("verdict: ok").count() == 2,
         "the screen shows:\n{screen}"
     );
+    // Firmware and hardware send these at any time.
+    desk.tell_monitor("nmi")?;
     desk.type_line("mine keyboard")?;
     desk.await_screen(|screen| screen.contains("keyboard says 42"))?;
     desk.type_line("poweroff")?;
