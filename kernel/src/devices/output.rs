@@ -13,6 +13,7 @@ use spin::Once;
 static TURN: Once<Mutex> = Once::new();
 
 pub(super) fn init() {
+    serial::init_for_writers();
     TURN.call_once(|| Mutex::of_kind(LockKind::Output, Protocol::Inherit).expect("memory at boot"));
 }
 

@@ -43,6 +43,11 @@ pub(super) fn init() {
     }
 }
 
+/// Once there is a scheduler to sleep on.
+pub(super) fn init_for_writers() {
+    WRITERS.call_once(|| WaitQueue::new(LockKind::Output).expect("memory at boot"));
+}
+
 pub(super) fn open_link() {
     if let Some(port) = &mut *PORT.lock() {
         port.send_raw(HELLO);
@@ -60,7 +65,7 @@ pub fn is_link() -> bool {
 
 /// Sleeps whenever the chip is full.
 pub(super) fn write(channel: Channel, mut bytes: &[u8]) -> Result {
-    let writers = WRITERS.try_call_once(|| WaitQueue::new(LockKind::Output))?;
+    let writers = WRITERS.wait();
     let mut looks = 0;
     loop {
         let mut guard = PORT.lock();
