@@ -100,7 +100,7 @@ fn compare(kind: &str, update: impl Fn() + Sync, counter: impl Fn() -> usize) {
     let rate = |threads, other_work| {
         let (before, start) = (counter(), time::now());
         let counts = together(&numbered("P", threads), |_me| {
-            flat_out_for(sample(), |_| {
+            flat_out(&SAMPLE, |_| {
                 delay(other_work);
                 update();
             })

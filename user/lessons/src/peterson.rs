@@ -81,7 +81,7 @@ fn compete(protocol: impl Fn(usize, &dyn Fn()) + Sync) {
     if !is_controlled() {
         say!("Now both run flat out for {} ms.", MILLIS.get());
         let visits = together(&["P0", "P1"], |me| {
-            flat_out(|turn| {
+            flat_out(&MILLIS, |turn| {
                 delay(turn * (7 + 6 * me as u64) % 509);
                 protocol(me, &|| section.visit(|| delay(50)));
             })

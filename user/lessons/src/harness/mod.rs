@@ -26,7 +26,7 @@ pub use output::{
 };
 pub(crate) use output::{require, say, violated};
 pub use progress::{Watched, progress, spin};
-pub use rounds::{MILLIS, ROUNDS, delay, flat_out, flat_out_for, repeat, repeat_fresh, tally};
+pub use rounds::{MILLIS, ROUNDS, delay, flat_out, repeat, repeat_fresh, tally};
 pub use section::{CriticalSection, contend, contend_for};
 pub use shared::{Count, Shared};
 pub use threads::{cast, numbered, settle, together, until};

@@ -11,7 +11,7 @@ pub static MILLIS: Size = Size::new(
     "millis",
     "milliseconds of running flat out",
     1..=60_000,
-    250,
+    1000,
     1,
 );
 
@@ -48,13 +48,9 @@ pub fn repeat_fresh<State: Sync>(
     states
 }
 
-/// Calls `step(turn)` with no widening for [`MILLIS`]. Returns how often.
-pub fn flat_out(step: impl FnMut(u64)) -> u64 {
-    flat_out_for(Duration::from_millis(MILLIS.get() as u64), step)
-}
-
-pub fn flat_out_for(duration: Duration, mut step: impl FnMut(u64)) -> u64 {
-    let end = time::now() + duration;
+/// Calls `step(turn)` with no widening for `millis`. Returns how often.
+pub fn flat_out(millis: &Size, mut step: impl FnMut(u64)) -> u64 {
+    let end = time::now() + Duration::from_millis(millis.get() as u64);
     let widened = me::with(|me| me.widens.replace(false));
     let mut turns = 0;
     while turns == 0 || time::now() < end {

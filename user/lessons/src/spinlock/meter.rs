@@ -1,6 +1,6 @@
 //! The observer: who is inside, who overtakes whom, and how many atomic instructions it takes.
 
-use super::{MAX_THREADS, THREADS, VISITS};
+use super::{MAX_THREADS, SAMPLE, THREADS, VISITS};
 use crate::harness::*;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use locks::{Lock, Numbered, RawLock, Relax};
@@ -92,7 +92,7 @@ fn run_trial(promise: Overtaking, locked: &(dyn Fn(&dyn Fn() -> usize) -> usize 
 
     say!(
         "Now they run flat out for {} ms, with the observer's own work included.",
-        MILLIS.get()
+        SAMPLE.get()
     );
     METERS
         .iter()
@@ -100,7 +100,7 @@ fn run_trial(promise: Overtaking, locked: &(dyn Fn(&dyn Fn() -> usize) -> usize 
     let start = runtime::time::now();
     let (visits, worst): (Vec<u64>, Vec<usize>) = together(&names, |me| {
         let mut worst = 0;
-        (flat_out(|_| worst = worst.max(visit(me))), worst)
+        (flat_out(&SAMPLE, |_| worst = worst.max(visit(me))), worst)
     })
     .into_iter()
     .unzip();

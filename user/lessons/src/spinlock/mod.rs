@@ -10,7 +10,7 @@ use meter::{Metered, Overtaking::*, measure};
 
 pub const LESSON: Lesson = Lesson {
     name: "spinlock",
-    sizes: &[&THREADS, &VISITS, &MILLIS],
+    sizes: &[&THREADS, &VISITS, &SAMPLE],
     variants: &[
         ("tatas", tatas),
         ("tas", tas),
@@ -29,6 +29,13 @@ pub const LESSON: Lesson = Lesson {
 const MAX_THREADS: usize = 16;
 static THREADS: Size = Size::new("threads", "contending threads", 2..=MAX_THREADS, 3, 2);
 static VISITS: Size = Size::new("rounds", "slow visits by each", 1..=100_000, 30, 2);
+static SAMPLE: Size = Size::new(
+    "millis",
+    "milliseconds of running flat out",
+    1..=60_000,
+    250,
+    1,
+);
 
 fn tatas() {
     lock(

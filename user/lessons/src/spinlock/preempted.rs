@@ -1,6 +1,6 @@
 //! Spinning for a holder that is off its CPU.
 
-use super::THREADS;
+use super::{SAMPLE, THREADS};
 use crate::harness::*;
 use locks::{Lock, TestAndTestAndSet};
 use runtime::time::{Duration, thread_cpu_time};
@@ -20,7 +20,7 @@ pub fn preempted() {
     thread::set_affinity(thread::id(), CpuSet::only(thread::cpu())).expect("we are on it");
     let times = together(&numbered("P", THREADS.get()), |_me| {
         let (mut spinning, mut working) = (Duration::ZERO, Duration::ZERO);
-        flat_out(|_| {
+        flat_out(&SAMPLE, |_| {
             let asked = thread_cpu_time();
             let _held = lock.lock();
             let got_it = thread_cpu_time();
