@@ -38,7 +38,8 @@ fn example() {
 
 fn single() {
     tries(
-        "With one instance of each resource a claim is an edge in the graph, and a request is safe unless granting it would close a cycle.",
+        "With one instance of each resource a claim is an edge in the graph, and a request is \
+         safe unless granting it would close a cycle.",
     );
     play(Strategy::ClaimEdges, [1, 1], 1..=2, |play| {
         play.claim(1, [1, 1]);

@@ -15,7 +15,8 @@ static PHASES: Size = Size::new("phases", "times that they meet", 1..=100_000, 4
 
 fn reusable() {
     tries(
-        "Two turnstiles, like an airlock: the last to arrive shuts the second before opening the first, and the last to leave does the reverse.",
+        "Two turnstiles, like an airlock: the last to arrive shuts the second before opening the \
+         first, and the last to leave does the reverse.",
     );
     let (threads, count) = (THREADS.get(), Mutex::new(0));
     let (way_in, way_out) = (

@@ -69,7 +69,8 @@ fn time_alone(what: &str, operation: impl Fn()) -> u64 {
 
 fn contention() {
     tries(
-        "Threads add to one counter, with less and less other work between. Updates happen one at a time, so if one costs X, no number of CPUs can do more than 1/X a second.",
+        "Threads add to one counter, with less and less other work between. Updates happen one at \
+         a time, so if one costs X, no number of CPUs can do more than 1/X a second.",
     );
     needs_real_time();
     say!(

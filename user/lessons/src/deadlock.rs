@@ -74,7 +74,8 @@ fn abort_all() {
 
 fn abort_one() {
     tries(
-        "The deadlock of `detect`, ended by aborting the cheapest until the rest can finish. With priority and work equal, the cheapest is the one that holds least.",
+        "The deadlock of `detect`, ended by aborting the cheapest until the rest can finish. With \
+         priority and work equal, the cheapest is the one that holds least.",
     );
     five_processes(Strategy::AbortOne);
 }
@@ -96,7 +97,8 @@ fn five_processes(strategy: Strategy) {
 
 fn preempt() {
     tries(
-        "The same two deadlock again and again. The victim loses what it holds and starts over. P1 has the lower priority, but each rollback makes a thread dearer.",
+        "The same two deadlock again and again. The victim loses what it holds and starts over. \
+         P1 has the lower priority, but each rollback makes a thread dearer.",
     );
     const CLASHES: usize = 3;
     let clash = |play: &Play<2>| {
@@ -130,7 +132,8 @@ fn preempt() {
 
 fn lock_order() {
     tries(
-        "The threads of `two`, one after the other, so that nothing hangs. The kernel notes the order in which locks are taken.",
+        "The threads of `two`, one after the other, so that nothing hangs. The kernel notes the \
+         order in which locks are taken.",
     );
     system::watch_lock_order().expect("any process may ask");
     let (s, q) = (Mutex::new(()).named("S"), Mutex::new(()).named("Q"));

@@ -62,7 +62,8 @@ fn user() {
         end.status
     );
     say!(
-        "The CPU refused with a general protection fault, and the kernel ended the child with status {}. The parent carries on.",
+        "The CPU refused with a general protection fault, and the kernel ended the child with \
+         status {}. The parent carries on.",
         end.status
     );
 }

@@ -18,7 +18,8 @@ static WRITERS: Size = Size::new("writers", "writing threads", 1..=32, 2, 1);
 
 fn fair() {
     tries_in(
-        "The kernel's lock, with one queue for both. Readers next to each other in it go in together.",
+        "The kernel's lock, with one queue for both. Readers next to each other in it go in \
+         together.",
         "kernel/src/sync/rwlock.rs",
     );
     let lock = RwLock::new(RwPolicy::Fair, ()).named("database");
@@ -35,7 +36,8 @@ fn fair() {
 
 fn readers_first() {
     tries(
-        "The first reader in locks writers out, and the last one out lets them in. There may never be a last one.",
+        "The first reader in locks writers out, and the last one out lets them in. There may \
+         never be a last one.",
     );
     let (mutex, rw_mutex) = (
         Semaphore::new(1).named("mutex"),

@@ -21,7 +21,8 @@ pub const LESSON: Lesson = Lesson {
 
 fn store_buffer() {
     tries(
-        "Each thread stores 1 in its own variable and loads the other's. In any interleaving, one of them must see a 1.",
+        "Each thread stores 1 in its own variable and loads the other's. In any interleaving, one \
+         of them must see a 1.",
     );
     needs_two_cpus();
     store_then_load(|mine, yours| {

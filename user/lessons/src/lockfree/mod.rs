@@ -40,7 +40,8 @@ fn add_one(counter: &AtomicUsize, midway: &dyn Fn()) -> usize {
 
 fn increment() {
     tries(
-        "A try fails only because another succeeded, so somebody always gets on: lock-free. But one thread may fail any number of times: not wait-free.",
+        "A try fails only because another succeeded, so somebody always gets on: lock-free. But \
+         one thread may fail any number of times: not wait-free.",
     );
     let (counter, threads, rounds) = (AtomicUsize::new(0), THREADS.get(), ROUNDS.get());
     let retries = together(&numbered("P", threads), |_me| {

@@ -52,7 +52,8 @@ pub fn churn<T: Top>() {
     let (threads, rounds) = (THREADS.get(), ROUNDS.get());
     let nodes = 2 * threads;
     say!(
-        "{threads} threads share {nodes} nodes. Each pops two and pushes them back, first one first."
+        "{threads} threads share {nodes} nodes. Each pops two and pushes them back, first one \
+         first."
     );
     let stack = Stack {
         top: T::default(),

@@ -7,7 +7,8 @@ use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 
 pub fn aba() {
     tries(
-        "A pop sees A on top and B below. Others pop A and B, and push A back. The pop finds A still there, and makes B the top.",
+        "A pop sees A on top and B below. Others pop A and B, and push A back. The pop finds A \
+         still there, and makes B the top.",
     );
     churn::<Plain>();
 }
@@ -59,7 +60,7 @@ impl Top for Tagged {
 
     fn replace(&self, (top, tag): Self::Seen, new: Node) -> bool {
         let found_tag: usize;
-        // SAFETY: `self` is 16 aligned bytes of atomics. The compiler reserves rbx, so we restore it.
+        // SAFETY: `self` is 16 aligned bytes of atomics. We restore rbx, which is reserved.
         unsafe {
             asm!("xchg rsi, rbx", "lock cmpxchg16b [rdi]", "mov rbx, rsi",
                 in("rdi") self, inout("rax") top => _, inout("rdx") tag => found_tag,
@@ -72,7 +73,9 @@ impl Top for Tagged {
 
 pub fn llsc() {
     tries(
-        "Store-conditional fails if anything was stored since the load-linked, even the same value. x86 has no such pair: it is emulated here, with a version in the word's upper half.",
+        "Store-conditional fails if anything was stored since the load-linked, even the same \
+         value. x86 has no such pair: it is emulated here, with a version in the word's upper \
+         half.",
     );
     churn::<Linked>();
 }

@@ -7,7 +7,8 @@ const STOCKED: Condition = Condition(0);
 
 pub fn hoare() {
     tries(
-        "The waiter runs at once, so `if` is enough. The signaller steps aside into an urgent queue, and is back before any newcomer.",
+        "The waiter runs at once, so `if` is enough. The signaller steps aside into an urgent \
+         queue, and is back before any newcomer.",
     );
     let monitor = Monitor::new(MonitorRule::Hoare, 1, ()).named("shop");
     let scene = Scene::new(&monitor);
@@ -60,7 +61,8 @@ pub fn hansen() {
 
 pub fn mesa() {
     tries(
-        "The signaller carries on, and the waiter queues at the door like anybody else. So it needs `while`, and then a needless wake-up does no harm.",
+        "The signaller carries on, and the waiter queues at the door like anybody else. So it \
+         needs `while`, and then a needless wake-up does no harm.",
     );
     let monitor = Monitor::new(MonitorRule::Mesa, 1, ()).named("shop");
     let scene = Scene::new(&monitor);

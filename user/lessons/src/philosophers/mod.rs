@@ -90,8 +90,8 @@ fn dine(have_a_meal: impl Fn(Seat, &dyn Fn()) + Sync) {
 /// Philosopher 1's neighbours take turns, so that one of them is always eating if they can.
 fn conspire(have_a_meal: impl Fn(Seat, &dyn Fn()) + Sync) {
     let of = SEATS.get();
-    if of < 3 {
-        return say!("It takes three philosophers for two to shut one out.");
+    if of < 4 {
+        return say!("It takes four at the table for two to eat at once, and so shut one out.");
     }
     let at = |number| {
         let have_a_meal = &have_a_meal;

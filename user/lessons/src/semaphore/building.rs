@@ -5,7 +5,8 @@ use crate::harness::*;
 
 pub fn from_binary() {
     tries(
-        "A negative count says how many wait at `delay`. But `delay` is binary: two ups that come before their downs merge into one.",
+        "A negative count says how many wait at `delay`. But `delay` is binary: two ups that come \
+         before their downs merge into one.",
     );
     let (count, mutex, delay) = binary_parts();
     let down = || {
@@ -32,7 +33,8 @@ pub fn from_binary() {
 
 pub fn from_binary_fixed() {
     tries(
-        "An up that wakes a waiter leaves `mutex` for it to release, so no second up can come first.",
+        "An up that wakes a waiter leaves `mutex` for it to release, so no second up can come \
+         first.",
     );
     let (count, mutex, delay) = binary_parts();
     let down = || {

@@ -7,7 +7,8 @@ const BACKLOG: usize = 4;
 
 pub fn pool() {
     tries(
-        "A listener sends requests down a bounded channel, and a fixed number of workers receive them. When the channel is full the listener waits.",
+        "A listener sends requests down a bounded channel, and a fixed number of workers receive \
+         them. When the channel is full the listener waits.",
     );
     let (workers, requests) = (WORKERS.get(), REQUESTS.get());
     let queue = Channel::new(BACKLOG).named("requests");

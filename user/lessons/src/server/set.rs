@@ -11,7 +11,9 @@ type Children = [Option<usize>; 2];
 
 pub fn set() {
     tries(
-        "One lock for the tree is simple, and admits one thread. With a lock on each node a thread takes the child's before it lets go of the parent's, and others can follow behind.",
+        "One lock for the tree is simple, and admits one thread. With a lock on each node a \
+         thread takes the child's before it lets go of the parent's, and others can follow \
+         behind.",
     );
     let (keys, root) = (KEYS.get(), KEYS.get() / 2);
     say!("  locking           took      most threads in the tree");
@@ -61,7 +63,8 @@ fn fill(locking: &str, insert: impl Fn(usize, &dyn Fn()) -> bool + Sync) {
             at_nodes.subtract(1);
         };
         let mut order: Vec<usize> = (0..keys).collect();
-        order.sort_unstable_by_key(|key| (key + me).reverse_bits()); // Scattered, so the tree is bushy.
+        // Scattered, so that the tree is bushy.
+        order.sort_unstable_by_key(|key| (key + me).reverse_bits());
         order.retain(|&key| insert(key, &visit_node));
         (order.len(), most.get())
     });

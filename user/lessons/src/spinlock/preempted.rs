@@ -10,7 +10,8 @@ const WORK: u64 = 20_000;
 
 pub fn preempted() {
     tries(
-        "All threads share one CPU. When the holder's time slice ends, the others spin through theirs. That is why the kernel's spinlocks turn interrupts off.",
+        "All threads share one CPU. When the holder's time slice ends, the others spin through \
+         theirs. That is why the kernel's spinlocks turn interrupts off.",
     );
     needs_real_time();
     let (lock, section) = (

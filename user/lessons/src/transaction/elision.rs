@@ -7,7 +7,8 @@ use core::arch::x86_64::{__cpuid, __cpuid_count};
 
 pub fn elision() {
     tries(
-        "With Intel's RTM the CPU keeps the logs in its cache, and rolls back on a conflict. It never promises success, so there must be a lock to fall back on.",
+        "With Intel's RTM the CPU keeps the logs in its cache, and rolls back on a conflict. It \
+         never promises success, so there must be a lock to fall back on.",
     );
     let lock = ElidedLock {
         has_rtm: has_rtm(),

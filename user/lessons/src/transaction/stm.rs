@@ -9,7 +9,8 @@ use crate::harness::*;
 
 pub fn stm() {
     tries(
-        "Each transfer runs without a lock and logs its reads and writes. Then it commits, or rolls back and runs again.",
+        "Each transfer runs without a lock and logs its reads and writes. Then it commits, or \
+         rolls back and runs again.",
     );
     let memory = Memory {
         cells: core::array::from_fn(|_| Cell {
@@ -85,7 +86,7 @@ impl Memory {
             return false;
         }
         for (cell, value) in writes {
-            // Value first, and `read` takes the version first: an old value never gets a new version.
+            // `read` goes in the other order, so it never pairs an old value with a new version.
             cells[cell].value.set(value);
             cells[cell].version.set(cells[cell].version.get() + 1);
         }
