@@ -42,19 +42,32 @@ static void *nothing(void *unused) { return unused; }
 
 static void null_call(long me) { REPEAT syscall(SYS_getppid, me); }
 
+static void count_handover(long me) {
+    handovers += last_owner != me;
+    last_owner = me;
+}
+
 static void yield(long me) {
     REPEAT {
-        handovers += last_owner != me, last_owner = me;
+        count_handover(me);
         sched_yield();
     }
     MUST(handovers >= rounds);
 }
 
-static void ping_pong(long me) { REPEAT sem_wait(&turn[me]), sem_post(&turn[!me]); }
+static void ping_pong(long me) {
+    REPEAT {
+        sem_wait(&turn[me]);
+        sem_post(&turn[!me]);
+    }
+}
 
 static void timed_ping_pong(long me) {
     struct timespec later = {time(NULL) + 500, 0};
-    REPEAT sem_timedwait(&turn[me], &later), sem_post(&turn[!me]);
+    REPEAT {
+        sem_timedwait(&turn[me], &later);
+        sem_post(&turn[!me]);
+    }
 }
 
 /* The yield puts the other thread in the queue. From then on every unlock is a hand-over. */
@@ -62,7 +75,7 @@ static void hand_over(long me) {
     REPEAT {
         pthread_mutex_lock(&inheriting);
         if (round == 0) sched_yield();
-        handovers += last_owner != me, last_owner = me;
+        count_handover(me);
         pthread_mutex_unlock(&inheriting);
     }
     MUST(handovers >= rounds);
@@ -83,7 +96,10 @@ static void produce_or_consume(long me) {
     }
 }
 
-static void meet(long me) { REPEAT(void) me, pthread_barrier_wait(&barrier); }
+static void meet(long me) {
+    (void)me;
+    REPEAT pthread_barrier_wait(&barrier);
+}
 
 static void contend(long me) {
     REPEAT {
@@ -133,14 +149,16 @@ static double measure(const struct work *chosen) {
     work = chosen;
     for (rounds = 16;;) {
         pthread_t threads[4];
-        sem_init(&turn[0], 0, 1), sem_init(&turn[1], 0, 0);
+        sem_init(&turn[0], 0, 1);
+        sem_init(&turn[1], 0, 0);
         arrived = handovers = 0;
         pthread_barrier_init(&gate, NULL, work->threads);
         for (long i = 0; i < work->threads; i++) MUST(pthread_create(&threads[i], NULL, worker, (void *)i) == 0);
         long first = INT64_MAX, last = 0;
         for (int i = 0; i < work->threads; i++) {
             pthread_join(threads[i], NULL);
-            first = began[i] < first ? began[i] : first, last = ended[i] > last ? ended[i] : last;
+            if (began[i] < first) first = began[i];
+            if (ended[i] > last) last = ended[i];
         }
         pthread_barrier_destroy(&gate);
         if (last - first >= LONG_ENOUGH) return (double)(last - first) / rounds / work->operations_a_round;
@@ -170,12 +188,16 @@ static void *urgent(void *unused) {
     place_me(ANY_CPU, 80);
     for (; samples < SAMPLES; woken_at = 0) {
         sem_wait(&turn[0]);
-        delays[samples] = now() - woken_at, samples++;
+        delays[samples] = now() - woken_at;
+        samples++;
     }
     return unused;
 }
 
-static int ascending(const void *a, const void *b) { return (*(long *)a > *(long *)b) - (*(long *)a < *(long *)b); }
+static int ascending(const void *one, const void *other) {
+    long a = *(const long *)one, b = *(const long *)other;
+    return (a > b) - (a < b);
+}
 
 static void latency(void) {
     pthread_t threads[5];
@@ -223,9 +245,14 @@ static long add_sleepers(int count) {
 
 static void only_on_proberen(void) {
     double with_few[3];
-    printf("idle begins: 0\n"), sleep(2), printf("idle ends: 0\n");
+    printf("idle begins: 0\n");
+    sleep(2);
+    printf("idle ends: 0\n");
     uint64_t calls = describe_system().calls;
-    for (int i = 0; i < 1000; i++) pthread_mutex_lock(&plain), pthread_mutex_unlock(&plain);
+    for (int i = 0; i < 1000; i++) {
+        pthread_mutex_lock(&plain);
+        pthread_mutex_unlock(&plain);
+    }
     printf("system calls in 1,000 uncontended locks: %ld\n", describe_system().calls - calls - 1);
 
     add_sleepers(10);
@@ -244,7 +271,9 @@ int main(int count, char **arguments) {
     MUST(pthread_mutexattr_setprotocol(&inherits, PTHREAD_PRIO_INHERIT) == 0);
     pthread_mutex_init(&inheriting, &inherits);
     pthread_barrier_init(&barrier, NULL, 4);
-    sem_init(&empty, 0, SLOTS), sem_init(&full, 0, 0), sem_init(&never, 0, 0);
+    sem_init(&empty, 0, SLOTS);
+    sem_init(&full, 0, 0);
+    sem_init(&never, 0, 0);
     usleep(300000); /* Lets the boot settle. */
 
     printf("clock: %ld\n", now());
