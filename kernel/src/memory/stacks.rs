@@ -10,8 +10,8 @@ use x86_64::VirtAddr;
 use x86_64::structures::paging::PhysFrame;
 
 /// An unoptimized kernel needs more room.
-const STACK_PAGES: u64 = if cfg!(debug_assertions) { 7 } else { 6 };
-const SLOT_BYTES: u64 = 8 * PAGE;
+const STACK_PAGES: u64 = if cfg!(unoptimized) { 14 } else { 6 };
+const SLOT_BYTES: u64 = (STACK_PAGES + 2) * PAGE;
 /// Every thread, and for each CPU its idle stack, two for emergencies and one still being left.
 const SLOTS: u16 = (MAX_THREADS + 4 * MAX_CPUS) as u16;
 /// The first few slots stay mapped, so that making a thread usually changes no page table.
