@@ -132,13 +132,13 @@ fn batch(options: &[&str], typed: &[&str]) -> Result<Command> {
 fn interrupts_unwind_by_uefi() -> Result<()> {
     invoke::write_c("spin.c", "\nfor (;;) {}")?;
     let typed = [
-        "break kernel::traps::interrupt if number == 50",
+        "break kernel::sched::time::tick",
         "ignore $bpnum 3",
         "continue",
         "backtrace",
     ];
     let shown = [
-        "#0  kernel::traps::interrupt (…",
+        "… in kernel::traps::interrupt (…",
         "… in from_ring_3 ()",
         "… main (argc=1, …spin.c:5",
     ];
