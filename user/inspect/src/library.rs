@@ -10,6 +10,8 @@ pub enum Role {
     Program,
     /// The C library's locks, semaphores and condition variables.
     Locking,
+    /// The same, where they let go.
+    Unlocking,
     /// `memcpy`, `strcmp` and their kin, which touch whatever they are given.
     Copying,
     /// A library at work on its own data: `printf`, `malloc`, starting a thread.
@@ -63,6 +65,10 @@ const RUST_HOUSEKEEPING: &[&str] = &[
     "core::fmt",
     "runtime::heap",
     "runtime::io",
+    "runtime::thread",
+    "lessons::harness::output",
+    "rlsf",
+    "__rustc",
 ];
 
 pub fn is_library_file(path: &str) -> bool {
@@ -84,6 +90,13 @@ impl Program<'_> {
         symbol.name == "main" || self.image.own_code().contains(&symbol.start)
     }
 
+    /// Whether `address` is in a static of Rust's libraries. Their code is inlined into the
+    /// program's, so it is their data that gives them away.
+    pub fn is_housekeeping_data(&self, address: u64) -> bool {
+        let symbol = self.image.symbol(address).filter(Symbol::is_rust);
+        symbol.is_some_and(|symbol| starts_with_any(&plain_name(symbol.name), RUST_HOUSEKEEPING))
+    }
+
     /// Goes by the symbol table alone, so it is quick. Unknown code counts as the program's.
     pub fn role(&self, instruction: u64) -> Role {
         let Some(symbol) = self.image.symbol(instruction) else {
@@ -99,7 +112,11 @@ impl Program<'_> {
         if self.is_own_symbol(symbol) {
             Role::Program
         } else if starts_with_any(&name, C_SYNCHRONIZATION) {
-            Role::Locking
+            if name.contains("unlock") {
+                Role::Unlocking
+            } else {
+                Role::Locking
+            }
         } else if starts_with_any(&name, &["mem", "str", "stp", "bcmp"]) {
             Role::Copying
         } else if self.image.own_code().is_empty() {

@@ -64,13 +64,19 @@ impl Program<'_> {
         let mut site = None;
         for activation in &activations {
             for (depth, frame) in self.frames_at(activation.instruction).iter().enumerate() {
+                // Above a Rust program's `main` lies another, which the compiler wrote.
+                if frame.function == "main"
+                    && frames
+                        .last()
+                        .is_some_and(|inner| inner.function.contains("lang_start"))
+                {
+                    break;
+                }
                 if frame.own && site.is_none() {
                     let address = activation.registers[RIP];
                     // The callee may have jumped on and left no frame, so ask the call itself.
                     let called = (depth == 0).then(|| self.function_called_before(address));
-                    let call = frames.last().map(|inner| {
-                        short_name(&called.flatten().unwrap_or_else(|| inner.function.clone()))
-                    });
+                    let call = call_name(called.flatten(), &frames);
                     let frame = frame.clone();
                     site = Some(Site {
                         frame,
@@ -81,7 +87,6 @@ impl Program<'_> {
                 frames.push(frame.clone());
             }
         }
-        // Above a Rust program's `main` lies another, which the compiler wrote.
         if let Some(main) = frames
             .iter()
             .position(|frame| frame.function.ends_with("::main"))
@@ -152,11 +157,39 @@ impl Program<'_> {
     }
 }
 
-/// `Mutex::lock` for `std::sync::poison::mutex::Mutex::lock`.
+/// What the programmer would say that a line calls. `inside` is innermost first.
+fn call_name(called: Option<String>, inside: &[Frame]) -> Option<String> {
+    let outermost = inside.last()?.function.as_str();
+    let mut names = called
+        .as_deref()
+        .into_iter()
+        .chain(inside.iter().rev().map(|frame| frame.function.as_str()));
+    let is_glue = |name: &&str| name.contains("{closure") || name.contains("ops::function");
+    let name = names.find(|name| !is_glue(name)).unwrap_or(outermost);
+    let unlocks = |frame: &Frame| {
+        ["Guard", "unlock"]
+            .iter()
+            .any(|part| frame.function.contains(part))
+    };
+    Some(match name {
+        "core::ptr::drop_in_place" | "core::mem::drop" if inside.iter().any(unlocks) => {
+            "unlock".into()
+        }
+        "core::ptr::drop_in_place" | "core::mem::drop" => "drop".into(),
+        _ => short_name(name),
+    })
+}
+
+/// `Mutex::lock` for `std::sync::poison::mutex::Mutex::lock`, and `thread::spawn` for
+/// `std::thread::functions::spawn`.
 fn short_name(function: &str) -> String {
-    let start = function
-        .rmatch_indices("::")
-        .nth(1)
-        .map_or(0, |(at, _)| at + 2);
-    function[start..].into()
+    match function.split("::").collect::<Vec<_>>()[..] {
+        ["std" | "core" | "runtime", module, .., inner, name]
+            if inner.starts_with(char::is_lowercase) =>
+        {
+            format!("{module}::{name}")
+        }
+        [.., owner, name] => format!("{owner}::{name}"),
+        _ => function.into(),
+    }
 }

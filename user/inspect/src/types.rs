@@ -16,6 +16,10 @@ const OPAQUE: &[&str] = &[
     "atomic_flag",
     "FILE",
 ];
+/// Nor do those of these, in Rust.
+const COLLECTIONS: &[&str] = &[
+    "BTreeMap", "BTreeSet", "HashMap", "HashSet", "String", "VecDeque",
+];
 /// Rust's containers. We look through them without naming their fields.
 const WRAPPERS: &[&str] = &[
     "Arc",
@@ -182,7 +186,13 @@ impl Variables<'_> {
                 };
             }
         }
-        let is_wrapper = WRAPPERS.contains(&stem) || stem.starts_with("Atomic");
+        if COLLECTIONS.contains(&stem) {
+            return Shape::Plain;
+        }
+        let is_newtype = fields
+            .iter()
+            .all(|field| field.name == "__0" || field.of_type.size == 0);
+        let is_wrapper = is_newtype || WRAPPERS.contains(&stem) || stem.starts_with("Atomic");
         for field in &mut fields {
             // Rust numbers a tuple's fields `__0`, and marks what a closure borrows with `_ref__`.
             let name = field

@@ -1,11 +1,12 @@
 //! Walks a stack: by call frame information where there is some, else by frame pointers, else by
 //! looking for return addresses, since musl is built with neither.
 
+use crate::image::Image;
 use crate::{Memory, Program, RBP, RIP, RSP, Reader, Registers};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::cell::RefCell;
-use gimli::{BaseAddresses, CfaRule, CieOrFde, EhFrame, RegisterRule, UnwindSection};
+use gimli::{BaseAddresses, CfaRule, CieOrFde, DebugFrame, EhFrame, RegisterRule, UnwindSection};
 
 const MAX_DEPTH: usize = 64;
 /// How far a search for a return address goes, in words.
@@ -35,23 +36,29 @@ struct Recipe {
     saved: Vec<(usize, i64)>,
 }
 
+/// Call frame information. Bare-metal Rust has its own only in the section for debuggers.
 pub struct Unwinder<'a> {
-    section: EhFrame<Reader<'a>>,
-    bases: BaseAddresses,
-    /// Where each function starts and where its entry is, in order.
-    index: Vec<(u64, usize)>,
+    for_exceptions: Table<EhFrame<Reader<'a>>>,
+    for_debuggers: Table<DebugFrame<Reader<'a>>>,
     recipes: RefCell<BTreeMap<u64, Option<Recipe>>>,
 }
 
-impl<'a> Unwinder<'a> {
+struct Table<Section> {
+    section: Section,
+    bases: BaseAddresses,
+    /// Where each function starts and where its entry is, in order.
+    index: Vec<(u64, usize)>,
+}
+
+impl<'a, Section: UnwindSection<Reader<'a>> + From<Reader<'a>>> Table<Section> {
     fn new((address, bytes): (u64, Reader<'a>)) -> Self {
-        let section = EhFrame::from(bytes);
+        let section = Section::from(bytes);
         let bases = BaseAddresses::default().set_eh_frame(address);
         let mut index = Vec::new();
         let mut entries = section.entries(&bases);
         while let Ok(Some(entry)) = entries.next() {
             if let CieOrFde::Fde(entry) = entry
-                && let Ok(entry) = entry.parse(EhFrame::cie_from_offset)
+                && let Ok(entry) = entry.parse(Section::cie_from_offset)
             {
                 index.push((entry.initial_address(), entry.offset()));
             }
@@ -61,7 +68,6 @@ impl<'a> Unwinder<'a> {
             section,
             bases,
             index,
-            recipes: RefCell::default(),
         }
     }
 
@@ -72,7 +78,7 @@ impl<'a> Unwinder<'a> {
         let offset = self.index[..after].last()?.1.into();
         let (section, bases) = (&self.section, &self.bases);
         let entry = section
-            .fde_from_offset(bases, offset, EhFrame::cie_from_offset)
+            .fde_from_offset(bases, offset, Section::cie_from_offset)
             .ok()?;
         let mut context = gimli::UnwindContext::new();
         let row = entry
@@ -91,6 +97,16 @@ impl<'a> Unwinder<'a> {
             saved: saved.collect(),
         })
     }
+}
+
+impl<'a> Unwinder<'a> {
+    fn new(image: &Image<'a>) -> Self {
+        Self {
+            for_exceptions: Table::new(image.section(".eh_frame")),
+            for_debuggers: Table::new(image.section(".debug_frame")),
+            recipes: RefCell::default(),
+        }
+    }
 
     /// The outermost function saves no return address, so its caller comes back with none.
     fn caller(
@@ -100,9 +116,11 @@ impl<'a> Unwinder<'a> {
         memory: &dyn Memory,
     ) -> Option<Registers> {
         let mut recipes = self.recipes.borrow_mut();
-        let recipe = recipes
-            .entry(instruction)
-            .or_insert_with(|| self.recipe(instruction));
+        let recipe = recipes.entry(instruction).or_insert_with(|| {
+            self.for_exceptions
+                .recipe(instruction)
+                .or_else(|| self.for_debuggers.recipe(instruction))
+        });
         let recipe = recipe.as_ref()?;
         let mut caller = *callee;
         caller[RSP] = callee.get(recipe.base)?.wrapping_add_signed(recipe.offset);
@@ -118,9 +136,7 @@ impl<'a> Unwinder<'a> {
 
 impl Program<'_> {
     pub(crate) fn unwind(&self, registers: &Registers, memory: &dyn Memory) -> Vec<Activation> {
-        let unwinder = self
-            .unwinder
-            .get_or_init(|| Unwinder::new(self.image.section(".eh_frame")));
+        let unwinder = self.unwinder.get_or_init(|| Unwinder::new(&self.image));
         let innermost = registers[RSP];
         let (mut registers, mut instruction) = (*registers, registers[RIP]);
         let mut activations = Vec::new();

@@ -10,7 +10,7 @@ use abi::control::{Plan, Watch};
 /// Starting a process costs about as much as this many steps.
 const STEPS_TO_START: u64 = 200;
 /// How the work is shared, in the order of [`Campaign::strategies`].
-const SHARES: [u64; 4] = [2, 4, 4, 3];
+const SHARES: [u64; 4] = [2, 4, 6, 3];
 
 /// What a search that found nothing can promise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,6 +25,8 @@ pub struct Coverage {
 
 pub struct Campaign {
     pub watch: Watch,
+    /// The steps of its first run.
+    pub length: usize,
     bounded: Bounded,
     reversal: Reversal,
     hold_back: HoldBack,
@@ -39,6 +41,7 @@ impl Campaign {
     pub fn new(watch: Watch, seed: u64) -> Self {
         Self {
             watch,
+            length: 0,
             bounded: Bounded::default(),
             reversal: Reversal::default(),
             hold_back: HoldBack::default(),

@@ -144,15 +144,27 @@ impl fmt::Display for Row {
             }
             Action::Call(function) => write!(f, "{function}({variable})")?,
             Action::Continue(function) => write!(f, "{function}({variable}) goes on")?,
+            Action::Loop => f.write_str("more rounds, without switches")?,
             Action::End => f.write_str("ends")?,
             Action::Exit(status) => write!(f, "exits with status {status}")?,
         }
         if let Some(value) = &self.value {
-            let is_call = matches!(self.action, Action::Call(_) | Action::Continue(_));
-            write!(f, "{} {value}", if is_call { ", now" } else { " =" })?;
+            write!(
+                f,
+                "{} {value}",
+                if self.action == Action::Update {
+                    " to"
+                } else {
+                    " ="
+                }
+            )?;
         }
         match self.sequel {
-            Some(Sequel::Starts(thread)) => write!(f, ", starts thread {}", thread.0),
+            Some(Sequel::Starts(first, last)) => write!(
+                f,
+                ", starts {}",
+                list(&(first.0..=last.0).map(Tid).collect::<Vec<_>>())
+            ),
             Some(Sequel::Waits) => f.write_str(", waits"),
             Some(Sequel::Spins) => f.write_str(", spins"),
             Some(Sequel::TimesOut) => f.write_str(", times out"),

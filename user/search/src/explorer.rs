@@ -7,7 +7,7 @@ use crate::campaign::{Campaign, Coverage};
 use crate::shrink::shrink;
 use crate::trace::Trace;
 use crate::{Failure, Outcome, Run, Schedule, Subject};
-use abi::control::{Delay, Kind, MAX_STEPS, StackPage, Watch};
+use abi::control::{Bias, Delay, Kind, MAX_STEPS, Plan, StackPage, Watch};
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -91,7 +91,7 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         tally: Tally::default(),
         found: None,
     };
-    explorer.start_again(Vec::new());
+    explorer.scout()?;
     while !explorer.is_done() {
         explorer.try_one()?;
     }
@@ -101,9 +101,17 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         .iter()
         .flat_map(Campaign::contested)
         .collect();
+    let whole = explorer
+        .campaigns
+        .iter()
+        .filter(|campaign| campaign.length > 0);
+    let finest = whole
+        .map(|campaign| campaign.watch.rounds)
+        .max()
+        .unwrap_or(0);
     let counterexample = explorer
         .found
-        .map(|found| shrink(subject, found, limit))
+        .map(|found| shrink(subject, found, finest, limit))
         .transpose()?;
     Ok(Findings {
         tally,
@@ -114,6 +122,24 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
 }
 
 impl<S: Subject> Explorer<'_, S> {
+    /// The main thread may wait for a flag on its own stack, and we would not see it wait. So the
+    /// others go first for once, to show which of its pages they use.
+    fn scout(&mut self) -> Result<(), S::Error> {
+        self.start_again(Vec::new());
+        let bias = Bias {
+            ranks: (0..u32::from(u8::MAX)).collect(),
+            steps: SHORT_RUN,
+            ..Bias::default()
+        };
+        let plan = Plan {
+            bias,
+            ..Plan::new(self.campaigns[0].watch.clone(), Vec::new())
+        };
+        let run = self.subject.run(&plan, LEAST_TIME_FOR_A_RUN)?;
+        self.start_again(newly_shared(&run));
+        Ok(())
+    }
+
     fn is_done(&self) -> bool {
         let Tally {
             schedules,
@@ -169,16 +195,7 @@ impl<S: Subject> Explorer<'_, S> {
                 .max(4 * (self.subject.clock() - started));
         }
 
-        let shared = run
-            .log
-            .iter()
-            .filter(|entry| entry.kind() == Kind::SharedStack);
-        let shared: Vec<_> = shared
-            .map(|note| StackPage {
-                thread: note.thread,
-                depth: note.value as u32,
-            })
-            .collect();
+        let shared = newly_shared(&run);
         // Steps were missing from such a run, so a thread may have spun for want of them.
         let is_sound =
             matches!(run.outcome, Outcome::Failed(failure) if failure != Failure::Livelock);
@@ -188,7 +205,7 @@ impl<S: Subject> Explorer<'_, S> {
             return Ok(());
         }
 
-        let trace = Trace::new(&run.log, |instruction| self.subject.role(instruction));
+        let trace = Trace::new(&run.log, |step| self.subject.role(step));
         let hung = u64::from(run.outcome == Outcome::OutOfTime);
         self.campaigns[index].learn(&run, &trace, hung * COST_OF_HANGING);
         // A first run that was cut short and is to be made again with other limits does not count.
@@ -251,16 +268,20 @@ impl<S: Subject> Explorer<'_, S> {
         let is_trial = (rounds, step_limit) == (Watch::EVERY_ROUND, SHORT_RUN);
         if run.is_whole() {
             // Other schedules are longer, as threads wait and retry in them.
-            let room = 4 * run.steps().count() as u32 + SHORT_RUN;
+            let length = run.steps().count();
+            let room = 4 * length as u32 + SHORT_RUN;
+            self.campaigns[index].length = length;
             self.campaigns[index].watch.step_limit = room.min(MAX_STEPS);
             match (rounds, run.skips_rounds()) {
                 (FEW_ROUNDS, true) => self.add(MANY_ROUNDS, MAX_STEPS),
                 (MANY_ROUNDS, true) => self.add(Watch::EVERY_ROUND, MAX_STEPS / 2),
                 _ => {}
             }
-            if rounds == FEW_ROUNDS {
-                // The trial never saw the program's end.
-                self.campaigns.remove(0);
+            // The one before is of no use if it never saw the program's end, or saves little.
+            if let Some(coarser) = index.checked_sub(1)
+                && (rounds == FEW_ROUNDS || length < 2 * self.campaigns[coarser].length)
+            {
+                self.campaigns.remove(coarser);
             }
         } else if is_trial {
             self.add(FEW_ROUNDS, MAX_STEPS);
@@ -282,4 +303,17 @@ impl<S: Subject> Explorer<'_, S> {
         let seed = self.budget.seed.wrapping_add(rounds.into());
         self.campaigns.push(Campaign::new(watch, seed));
     }
+}
+
+fn newly_shared(run: &Run) -> Vec<StackPage> {
+    let notes = run
+        .log
+        .iter()
+        .filter(|entry| entry.kind() == Kind::SharedStack);
+    notes
+        .map(|note| StackPage {
+            thread: note.thread,
+            depth: note.value as u32,
+        })
+        .collect()
 }

@@ -3,7 +3,7 @@
 //! The kernel runs a program once under a [`Plan`] and returns a log. Everything else happens
 //! here, behind the [`Subject`] trait, so the host's tests drive the very code that ships.
 //!
-//! - `trace`: which steps of a log depend on which.
+//! - `touch` and [`trace`]: which steps of a log depend on which.
 //! - `strategy`: four ways to pick the next plan.
 //! - `campaign`: shares the work among them, and knows what they have covered.
 //! - `explorer`: the search as a whole, from the first run to the [`Findings`].
@@ -24,6 +24,7 @@ pub mod story;
 pub mod strategy;
 pub mod summary;
 pub mod token;
+mod touch;
 pub mod trace;
 
 pub use campaign::Coverage;
@@ -40,7 +41,7 @@ pub trait Subject {
 
     fn run(&mut self, plan: &Plan, time_limit: Duration) -> Result<Run, Self::Error>;
 
-    fn role(&mut self, instruction: u64) -> Role;
+    fn role(&mut self, step: &Entry) -> Role;
 
     /// Real time, from any fixed moment.
     fn clock(&self) -> Duration;

@@ -1,6 +1,7 @@
 //! Takes the needless switches out of a failing schedule, by delta debugging.
 
 use crate::{Counterexample, Outcome, Run, Schedule, Subject};
+use abi::Tid;
 use abi::control::{Bias, Delay, Flags, Kind, MAX_STEPS, Plan, Switch};
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -15,11 +16,15 @@ struct Shrinker<'a, S> {
     best: Counterexample,
     time_for_a_run: Duration,
     spent: usize,
+    /// The thread that takes the last step.
+    culprit: Tid,
 }
 
+/// `finest_rounds` is the most rounds of a loop that the program can afford to have watched.
 pub fn shrink<S: Subject>(
     subject: &mut S,
     found: Counterexample,
+    finest_rounds: u32,
     time_for_a_run: Duration,
 ) -> Result<Counterexample, S::Error> {
     let mut shrinker = Shrinker {
@@ -27,8 +32,10 @@ pub fn shrink<S: Subject>(
         best: found,
         time_for_a_run,
         spent: 0,
+        culprit: Tid::MAIN,
     };
-    shrinker.try_one_preemption()?;
+    shrinker.try_one_preemption(finest_rounds)?;
+    shrinker.jump_to_culprit()?;
     loop {
         let before = shrinker.switches().len();
         shrinker.drop_stretches()?;
@@ -47,14 +54,18 @@ impl<S: Subject> Shrinker<'_, S> {
     /// A random schedule has a switch wherever a thread ends, and they all depend on each other.
     /// Often just one of its preemptions does the harm, so we try some of them alone: with the
     /// next thread in turn taking over, and with the thread that failed.
-    fn try_one_preemption(&mut self) -> Result<(), S::Error> {
+    fn try_one_preemption(&mut self, finest_rounds: u32) -> Result<(), S::Error> {
         if self.switches().len() < 2 {
             return Ok(());
         }
         let run = self.run(&self.best.schedule.plan())?;
         let steps: Vec<_> = run.steps().collect();
-        let Some(culprit) = steps.last().map(|step| step.thread) else {
-            return Ok(());
+        self.culprit = steps.last().map_or(Tid::MAIN, |step| step.thread);
+        let rounds = self.best.schedule.rounds.max(finest_rounds);
+        let blank = Schedule {
+            rounds,
+            switches: Vec::new(),
+            ..self.best.schedule.clone()
         };
         let mut delays: Vec<Delay> = Vec::new();
         for index in (1..steps.len()).filter(|&index| steps[index].has(Flags::DEPARTS)) {
@@ -83,19 +94,21 @@ impl<S: Subject> Shrinker<'_, S> {
             };
             let plan = Plan {
                 bias,
-                switches: Vec::new(),
-                ..self.best.schedule.plan()
+                ..blank.plan()
             };
             if let Some(&first) = self.run(&plan)?.departures().first() {
                 for switch in [
                     first,
                     Switch {
-                        to: culprit,
+                        to: self.culprit,
                         ..first
                     },
                 ] {
                     if self.switches().len() > 1 {
-                        self.attempt([switch].into())?;
+                        self.attempt_whole(Schedule {
+                            switches: [switch].into(),
+                            ..blank.clone()
+                        })?;
                     }
                 }
             }
@@ -137,19 +150,37 @@ impl<S: Subject> Shrinker<'_, S> {
         Ok(())
     }
 
-    /// Keeps `switches` if the program fails in the same way under them.
+    /// Tries the first few switches alone, with the last of them going to the thread that failed.
+    fn jump_to_culprit(&mut self) -> Result<(), S::Error> {
+        let mut length = 1;
+        while length < self.switches().len() {
+            let mut switches = self.switches()[..length].to_vec();
+            switches[length - 1].to = self.culprit;
+            self.attempt(switches)?;
+            length *= 2;
+        }
+        Ok(())
+    }
+
     fn attempt(&mut self, switches: Vec<Switch>) -> Result<(), S::Error> {
+        self.attempt_whole(Schedule {
+            switches,
+            ..self.best.schedule.clone()
+        })
+    }
+
+    /// Keeps `schedule` if the program fails in the same way under it.
+    fn attempt_whole(&mut self, schedule: Schedule) -> Result<(), S::Error> {
         if self.spent >= MAX_STEPS_SPENT {
             return Ok(());
         }
-        let schedule = Schedule {
-            switches,
-            ..self.best.schedule.clone()
-        };
         let run = self.run(&schedule.plan())?;
         if run.outcome == Outcome::Failed(self.best.failure) {
-            // Some of them may no longer have come into play.
-            self.best.schedule.switches = run.departures();
+            // Some of its switches may not have come into play.
+            self.best.schedule = Schedule {
+                switches: run.departures(),
+                ..schedule
+            };
         }
         Ok(())
     }

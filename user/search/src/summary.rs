@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 /// Of the JSON. It changes when a field goes or means something else.
 const FORMAT_VERSION: u32 = 1;
+const ABORTED: u8 = 128 + abi::linux::signal::ABRT;
 
 pub struct Summary<'a> {
     pub name: &'a str,
@@ -56,9 +57,9 @@ impl Summary<'_> {
             schedules, elapsed, ..
         } = self.findings.tally;
         let seconds = elapsed.as_secs_f64();
-        let rate = match seconds {
-            ..1.0 => String::new(),
-            _ => format!(", {:.0} a second", schedules as f64 / seconds),
+        let rate = match seconds < 1.0 || self.exhibit.is_some() {
+            true => String::new(),
+            false => format!(", {:.0} a second", schedules as f64 / seconds),
         };
         format!(
             "{} ({seconds:.1} s{rate})",
@@ -70,6 +71,7 @@ impl Summary<'_> {
         let (name, effort) = (self.name, self.effort());
         let how = match exhibit.failure {
             Failure::Status(status) => format!("exits with status {status}"),
+            Failure::Crash(ABORTED) => "aborts".into(),
             Failure::Crash(status) => format!("crashes with status {status}"),
             Failure::Deadlock => "deadlocks".into(),
             Failure::Livelock => "livelocks".into(),
@@ -239,6 +241,7 @@ fn line_as_json(line: &Line) -> Value {
         Action::Update => ("update", None),
         Action::Call(function) => ("call", Some(function)),
         Action::Continue(function) => ("continue", Some(function)),
+        Action::Loop => ("loop", None),
         Action::End => ("end", None),
         Action::Exit(_) => ("exit", None),
     };
@@ -253,7 +256,7 @@ fn line_as_json(line: &Line) -> Value {
         "variable": variable,
         "value": value,
         "then": sequel.map(|sequel| match sequel {
-            Sequel::Starts(_) => "starts a thread",
+            Sequel::Starts(..) => "starts a thread",
             Sequel::Waits => "waits",
             Sequel::Spins => "spins",
             Sequel::TimesOut => "times out",

@@ -7,29 +7,13 @@
 //! Memory that only a library's housekeeping touches, such as the lock inside `printf`, is left
 //! out. We trust the library, and its locks would hide the program's own races.
 
+use crate::touch::{OBJECT, QUEUE, Touch, add_touches, is_programs_own};
 use abi::control::{Entry, Flags, Kind, Switch};
-use abi::linux::futex;
 use abi::{Call, Tid};
 use alloc::vec::Vec;
 use core::ops::Range;
 use hashbrown::HashMap;
 use inspect::Role;
-
-/// In [`Touch::word`]: not memory, but the queue of the futex at that address.
-const QUEUE: u64 = 1 << 63;
-/// In [`Touch::word`]: not memory, but the kernel object with that handle.
-const OBJECT: u64 = 1 << 62;
-const WHOLE_WORD: u8 = 0xff;
-
-#[derive(Clone, Copy)]
-pub struct Touch {
-    word: u64,
-    /// One bit for each byte.
-    bytes: u8,
-    changes: bool,
-    /// It would have changed another value.
-    stores: bool,
-}
 
 pub struct Step<'a> {
     pub entry: &'a Entry,
@@ -67,6 +51,8 @@ struct Word {
     own: u8,
     contested: u8,
     is_changed: bool,
+    /// A lock shares its slow path with the library, so all that touches one counts.
+    is_lock: bool,
     /// The steps that the next touch may depend on.
     latest: Vec<(usize, Touch)>,
 }
@@ -74,7 +60,7 @@ struct Word {
 type Words = HashMap<u64, Word>;
 
 impl<'a> Trace<'a> {
-    pub fn new(log: &'a [Entry], role: impl FnMut(u64) -> Role) -> Self {
+    pub fn new(log: &'a [Entry], role: impl FnMut(&Entry) -> Role) -> Self {
         let mut trace = Self {
             steps: Vec::with_capacity(log.len()),
             threads: 1,
@@ -134,7 +120,7 @@ impl<'a> Trace<'a> {
     }
 
     /// Splits the log into steps, and returns the words that are the program's own.
-    fn read(&mut self, log: &'a [Entry], mut role: impl FnMut(u64) -> Role) -> Words {
+    fn read(&mut self, log: &'a [Entry], mut role: impl FnMut(&Entry) -> Role) -> Words {
         let mut words = Words::new();
         // For each thread, its steps so far and the library's lock that it holds.
         let mut threads: Vec<(u32, Option<u64>)> = Vec::new();
@@ -152,11 +138,15 @@ impl<'a> Trace<'a> {
 
             let start = self.touches.len();
             add_touches(&mut self.touches, entry, notes);
-            let role = role(entry.instruction);
+            let role = role(entry);
             let is_own = self.touches.len() > start && is_programs_own(entry, role, library_lock);
-            for touch in &self.touches[start..] {
-                if is_own || touch.word & OBJECT != 0 {
-                    words.entry(touch.word & !QUEUE).or_default().own |= touch.bytes;
+            for touch in &mut self.touches[start..] {
+                touch.is_housekeeping = !is_own && touch.word & OBJECT == 0;
+                if !touch.is_housekeeping {
+                    let word = words.entry(touch.word & !QUEUE).or_default();
+                    word.own |= touch.bytes;
+                    word.is_lock |=
+                        matches!(role, Role::Locking | Role::Unlocking) || entry.has(Flags::ATOMIC);
                 }
             }
             self.steps.push(Step {
@@ -179,9 +169,10 @@ impl<'a> Trace<'a> {
         for step in &mut self.steps {
             let start = kept;
             for index in step.touches.clone() {
-                let touch = self.touches[index];
+                let mut touch = self.touches[index];
                 let word = words.get(&(touch.word & !QUEUE));
-                if word.is_some_and(|word| word.own & touch.bytes != 0) {
+                if let Some(word) = word.filter(|word| word.own & touch.bytes != 0) {
+                    touch.is_housekeeping &= !word.is_lock;
                     words.entry(touch.word).or_default().is_changed |= touch.changes;
                     self.touches[kept] = touch;
                     kept += 1;
@@ -257,10 +248,13 @@ impl Step<'_> {
     }
 
     /// Whether holding its thread back here is likely to show something. Inside a library's lock
-    /// it is not, except at the atomic instructions that take and release it.
+    /// it is not, except at the atomic instruction that takes it.
     pub fn is_promising(&self) -> bool {
-        let is_bookkeeping = matches!(self.role, Role::Locking | Role::Housekeeping)
-            && !self.entry.has(Flags::ATOMIC);
+        let is_bookkeeping = match self.role {
+            Role::Program | Role::Copying => false,
+            Role::Locking | Role::Housekeeping => !self.entry.has(Flags::ATOMIC),
+            Role::Unlocking => true,
+        };
         self.is_contested && (!is_bookkeeping || self.affects_all())
     }
 
@@ -285,12 +279,6 @@ impl Step<'_> {
             Kind::Waits | Kind::Spins | Kind::Exits => Some((index_of(note.thread), false)),
             _ => None,
         })
-    }
-}
-
-impl Touch {
-    fn overlaps(&self, other: &Self) -> bool {
-        self.word == other.word && self.bytes & other.bytes != 0
     }
 }
 
@@ -321,73 +309,4 @@ impl Kinship {
 
 fn index_of(thread: Tid) -> usize {
     thread.0 as usize - 1
-}
-
-/// `memcpy` works for the program, unless a library calls it while holding a lock of its own.
-fn is_programs_own(access: &Entry, role: Role, library_lock: &mut Option<u64>) -> bool {
-    match role {
-        Role::Program | Role::Locking => *library_lock = None,
-        Role::Housekeeping if access.has(Flags::CHANGES) => match access.value as u32 {
-            0 => drop(library_lock.take_if(|lock| *lock == access.address)),
-            _ if access.has(Flags::ATOMIC) => drop(library_lock.get_or_insert(access.address)),
-            _ => {}
-        },
-        _ => {}
-    }
-    role != Role::Housekeeping && library_lock.is_none()
-}
-
-fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
-    let mut add = |space: u64, address: u64, size: u32, changes: bool, stores: bool| {
-        let (mut word, mut bytes) = (address & !7, ((1u64 << size.min(32)) - 1) << (address & 7));
-        while bytes != 0 {
-            touches.push(Touch {
-                word: word | space,
-                bytes: bytes as u8,
-                changes,
-                stores,
-            });
-            (word, bytes) = (word.wrapping_add(8), bytes >> WHOLE_WORD.count_ones());
-        }
-    };
-    let is_futex = step.call == Call::Futex as u16;
-    match step.kind() {
-        Kind::Access => add(
-            0,
-            step.address,
-            step.size,
-            step.has(Flags::CHANGES),
-            step.has(Flags::STORES),
-        ),
-        Kind::Call if is_futex => {
-            let operation = step.value & !(futex::PRIVATE | futex::CLOCK_REALTIME);
-            add(QUEUE, step.address, 4, true, true);
-            match operation {
-                futex::WAKE | futex::WAKE_BITSET => {}
-                futex::WAIT | futex::WAIT_BITSET | futex::REQUEUE | futex::CMP_REQUEUE => {
-                    add(0, step.address, 4, false, false)
-                }
-                _ => add(0, step.address, 4, true, true),
-            }
-        }
-        Kind::Resume if is_futex && step.has(Flags::TIMED_OUT) => {
-            add(QUEUE, step.address, 4, true, true)
-        }
-        Kind::Call | Kind::Resume if step.takes_handle() => {
-            add(OBJECT, step.address << 3, 8, true, true);
-            if step.call == Call::CondvarWait as u16 {
-                add(OBJECT, step.value << 3, 8, true, true);
-            }
-        }
-        _ => {}
-    }
-    for second in notes.iter().filter(|note| note.kind() == Kind::AlsoAccess) {
-        // For a futex call, it is the queue that waiters were moved to.
-        let (space, changes) = if is_futex {
-            (QUEUE, true)
-        } else {
-            (0, second.has(Flags::CHANGES))
-        };
-        add(space, second.address, second.size, changes, true);
-    }
 }

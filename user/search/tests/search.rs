@@ -187,7 +187,7 @@ fn random_program(random: &mut Rng) -> Vec<Vec<Op>> {
 fn results_of(mut strategy: impl Strategy, mut model: Model) -> BTreeSet<model::Result> {
     while let Some(plan) = strategy.propose(&WATCH) {
         let Ok(run) = model.run(&plan, Duration::MAX);
-        let trace = Trace::new(&run.log, |instruction| model.role(instruction));
+        let trace = Trace::new(&run.log, |step| model.role(step));
         strategy.observe(&trace);
         strategy.learn(&trace);
     }
@@ -197,12 +197,12 @@ fn results_of(mut strategy: impl Strategy, mut model: Model) -> BTreeSet<model::
 /// Tries every worker at every step, with no notion of a conflict.
 fn brute_force(model: &mut Model, plan: Plan, from: usize) {
     let Ok(run) = model.run(&plan, Duration::MAX);
-    let trace = Trace::new(&run.log, |instruction| model.role(instruction));
+    let trace = Trace::new(&run.log, |step| model.role(step));
     let mut can_run = BTreeSet::new();
     for (index, step) in trace.steps.iter().enumerate() {
         // To keep it quick: main only starts and joins, and a thread's start and end touch nothing.
         let is_choice = index >= from
-            && model.role(step.entry.instruction) == Role::Program
+            && model.role(step.entry) == Role::Program
             && step.entry.kind() != Kind::Start
             && step.thread != 0;
         for &other in can_run

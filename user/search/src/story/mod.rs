@@ -31,6 +31,8 @@ pub enum Action {
     Call(String),
     /// The rest of a call in which the thread had waited or was stopped.
     Continue(String),
+    /// More rounds of a loop, which were not watched.
+    Loop,
     End,
     Exit(u8),
 }
@@ -38,7 +40,8 @@ pub enum Action {
 /// What came of a row for its thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sequel {
-    Starts(Tid),
+    /// The first and the last.
+    Starts(Tid, Tid),
     Waits,
     Spins,
     TimesOut,
@@ -76,14 +79,18 @@ pub struct Evidence<'a, 'elf> {
     pub snapshots: &'a [u8],
 }
 
+fn is_pause(step: &Step) -> bool {
+    [Call::Nanosleep, Call::ClockNanosleep, Call::SchedYield]
+        .into_iter()
+        .any(|call| step.is_call(call))
+}
+
 fn matters(step: &Step) -> bool {
     let is_event = |note: &Entry| matches!(note.kind(), Kind::Waits | Kind::Spins | Kind::Exits);
-    let is_pause = [Call::Nanosleep, Call::ClockNanosleep, Call::SchedYield]
-        .into_iter()
-        .any(|call| step.is_call(call));
+
     let is_primitive = step.entry.kind() == Kind::Call && step.entry.takes_handle();
     step.is_contested
-        || is_pause
+        || is_pause(step)
         || is_primitive
         || step.is_call(Call::Clone)
         || step.entry.kind() == Kind::Resume
@@ -102,7 +109,6 @@ struct Passage {
     first: usize,
     last: usize,
     site: Option<Site>,
-    accesses: usize,
     row: Row,
 }
 
@@ -115,8 +121,10 @@ pub fn tell(trace: &Trace, shown: &[u32], evidence: &Evidence) -> Vec<Line> {
         let site = scene.advance(step.entry.thread);
         let since = |passage: &Passage| &trace.steps[passage.last..=index];
         let goes_on = |passage: &&mut Passage| {
-            site.as_ref().is_some_and(|site| site.call.is_some())
+            let is_same_call = site.as_ref().is_some_and(|site| site.call.is_some())
                 && passage.site == site
+                && passage.row.value.is_none();
+            (is_same_call || passage.row.action == Action::Loop && step.entry.has(Flags::SKIPS))
                 && since(passage)
                     .iter()
                     .all(|other| other.thread == step.thread)
@@ -129,6 +137,7 @@ pub fn tell(trace: &Trace, shown: &[u32], evidence: &Evidence) -> Vec<Line> {
             passages.push(passage);
         }
     }
+    passages.retain(|passage| !is_noise(&passage.row));
     drop_repeats(&mut passages);
     lay_out(trace, passages)
 }
@@ -149,6 +158,10 @@ impl Passage {
         let action = match site.as_ref().map(|site| site.call.clone()) {
             _ if step.is_call(Call::ExitGroup) => Action::Exit(entry.address as u8),
             _ if step.is_call(Call::Exit) => Action::End,
+            Some(_) if entry.has(Flags::SKIPS) && step.runs_own_code() => Action::Loop,
+            Some(Some(function)) if step.runs_own_code() && access_by(&function).is_some() => {
+                access_by(&function)?
+            }
             Some(Some(function)) if is_midway => Action::Continue(function),
             Some(Some(function)) => Action::Call(function),
             Some(None) if entry.kind() != Kind::Access => Action::Call("syscall".into()),
@@ -170,7 +183,6 @@ impl Passage {
             first: index,
             last: index,
             site,
-            accesses: 0,
             row,
         })
     }
@@ -179,19 +191,22 @@ impl Passage {
     fn add(&mut self, trace: &Trace, scene: &Scene) {
         let (step, row) = (&trace.steps[self.last], &mut self.row);
         let entry = step.entry;
-        let is_call = matches!(row.action, Action::Call(_) | Action::Continue(_));
-        if entry.kind() == Kind::Access && trace.touches_own_data(self.last) {
-            if row.variable.is_none() {
-                row.variable = scene
-                    .variable(entry)
-                    .or_else(|| (!is_call).then(|| scene.place(entry)));
-            }
-            // A lock's word means nothing to its user, but an atomic variable's does.
-            let is_plain = |site: &Site| site.call.as_deref().is_none_or(is_access_function);
-            row.value = value(entry).filter(|_| self.site.as_ref().is_some_and(is_plain));
-            self.accesses += 1;
-        } else if row.variable.is_none() && trace.touches_own_data(self.last) {
-            row.variable = scene.variable(entry);
+        let is_access = matches!(row.action, Action::Read | Action::Write | Action::Update);
+        if is_access {
+            row.variable = Some(scene.variable(entry).unwrap_or_else(|| scene.place(entry)));
+            row.value = value(entry).filter(|_| !entry.has(Flags::SKIPS));
+        } else if row.variable.is_none()
+            && row.action != Action::Loop
+            && trace.touches_own_data(self.last)
+        {
+            let takes_array = matches!(&row.action, Action::Call(function) if ["str", "mem"].iter().any(|stem| function.starts_with(stem)));
+            let whole = |name: String| {
+                name.strip_suffix("[0]")
+                    .filter(|_| takes_array)
+                    .map(String::from)
+                    .unwrap_or(name)
+            };
+            row.variable = scene.variable(entry).map(whole);
         }
         if entry.has(Flags::TIMED_OUT) && trace.touches_own_data(self.last) {
             row.sequel = Some(Sequel::TimesOut);
@@ -199,9 +214,15 @@ impl Passage {
         for note in step.notes {
             match note.kind() {
                 Kind::Ready if step.is_call(Call::Clone) => {
-                    row.sequel = Some(Sequel::Starts(note.thread))
+                    let first = match row.sequel {
+                        Some(Sequel::Starts(first, _)) => first,
+                        _ => note.thread,
+                    };
+                    row.sequel = Some(Sequel::Starts(first, note.thread));
                 }
-                Kind::Waits => row.sequel = Some(Sequel::Waits),
+                Kind::Waits if !matches!(row.sequel, Some(Sequel::Starts(..))) => {
+                    row.sequel = Some(Sequel::Waits)
+                }
                 Kind::Spins => row.sequel = Some(Sequel::Spins),
                 _ => {}
             }
@@ -209,20 +230,26 @@ impl Passage {
     }
 }
 
-fn is_access_function(function: &str) -> bool {
-    let name = function.rsplit("::").next().unwrap_or(function);
-    let verbs = [
-        "load",
-        "store",
-        "swap",
-        "fetch_",
-        "compare_exchange",
-        "get",
-        "set",
-        "read_volatile",
-        "write_volatile",
-    ];
-    verbs.iter().any(|verb| name.starts_with(verb))
+/// What a method of an atomic variable or a cell amounts to.
+fn access_by(function: &str) -> Option<Action> {
+    let (owner, method) = function.split_once("::")?;
+    let is_variable = ["Atomic", "Shared", "Count", "Cell", "ptr"]
+        .iter()
+        .any(|stem| owner.starts_with(stem));
+    is_variable.then_some(match method {
+        "load" | "get" | "read" | "read_volatile" => Action::Read,
+        "store" | "set" | "write" | "write_volatile" => Action::Write,
+        _ => Action::Update,
+    })
+}
+
+/// Rust counts references and frees memory all the time.
+fn is_noise(row: &Row) -> bool {
+    let (Action::Call(function) | Action::Continue(function)) = &row.action else {
+        return false;
+    };
+    let is_tidying = ["drop", "Arc::clone", "_Unwind_Resume"].contains(&function.as_str());
+    is_tidying && row.sequel.is_none()
 }
 
 /// The log has no types, so this goes by what the bits look like.
@@ -291,7 +318,8 @@ fn lay_out(trace: &Trace, passages: Vec<Passage>) -> Vec<Line> {
                 let before = &trace.steps[index - 1];
                 let preempts = !before
                     .readiness()
-                    .any(|(thread, _)| thread == before.thread);
+                    .any(|(thread, _)| thread == before.thread)
+                    && !is_pause(before);
                 lines.push(Line::Switch {
                     from: before.entry.thread,
                     to: entry.thread,

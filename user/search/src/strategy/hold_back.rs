@@ -17,6 +17,9 @@ use hashbrown::HashMap;
 
 /// Any further teams count as the last.
 const MAX_TEAMS: usize = 8;
+/// Threads go in step for this many rounds of a loop, and at this many places.
+const ROUNDS_IN_STEP: u16 = 3;
+const MAX_STORES: usize = 200;
 
 /// Who goes first of the threads that are not held back.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,6 +53,9 @@ pub struct HoldBack {
     /// Of each thread.
     teams: Vec<usize>,
     longest_run: usize,
+    /// Every promising store, to hold back at all of them at once.
+    stores: Vec<Delay>,
+    proposals: usize,
 }
 
 fn teams(trace: &Trace) -> Vec<usize> {
@@ -65,8 +71,29 @@ fn teams(trace: &Trace) -> Vec<usize> {
     code.into_iter().map(number).collect()
 }
 
+impl HoldBack {
+    /// Held back at every store, threads advance in step, as they would on a CPU each.
+    fn march(&self, watch: &Watch) -> Plan {
+        let bias = Bias {
+            delays: self.stores.clone(),
+            hasty: true,
+            steps: steps_to_bias(self.longest_run),
+            ..Bias::default()
+        };
+        Plan {
+            bias,
+            ..Plan::new(watch.clone(), Vec::new())
+        }
+    }
+}
+
 impl Strategy for HoldBack {
     fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+        self.proposals += 1;
+        // Not first, as a single delay gives a simpler story; and again when more is known.
+        if [8, 64].contains(&self.proposals) {
+            return Some(self.march(watch));
+        }
         let Reverse(Attempt {
             team,
             instruction,
@@ -109,6 +136,7 @@ impl Strategy for HoldBack {
             self.teams = teams(trace);
         }
         self.longest_run = self.longest_run.max(trace.steps.len());
+        let mut has_begun = vec![false; trace.threads];
         for step in trace
             .steps
             .iter()
@@ -122,6 +150,9 @@ impl Strategy for HoldBack {
             if self.known.len() >= MAX_REMEMBERED / MAX_TEAMS {
                 return;
             }
+            // Holding a thread back before it has done anything opens no window.
+            let is_first = !has_begun[step.thread];
+            has_begun[step.thread] |= step.is_promising();
             let been_here = self.known.entry((instruction, visit)).or_default();
             let before = core::mem::replace(been_here, *been_here | 1 << team);
             let teams: &[_] = match before.count_ones() {
@@ -131,8 +162,22 @@ impl Strategy for HoldBack {
                 _ => &[Some(team)],
             };
             let only_looks = step.entry.kind() == Kind::Access && !step.entry.has(Flags::STORES);
-            let doubt =
-                u32::from(visit) + u32::from(only_looks) + 4 * u32::from(!step.is_promising());
+            if before == 0
+                && step.is_promising()
+                && step.entry.has(Flags::STORES)
+                && visit <= ROUNDS_IN_STEP
+                && self.stores.len() < MAX_STORES
+            {
+                self.stores.push(Delay {
+                    instruction,
+                    visit,
+                    thread: None,
+                });
+            }
+            let doubt = u32::from(visit) / 3
+                + u32::from(only_looks)
+                + 2 * u32::from(is_first)
+                + 4 * u32::from(!step.is_promising());
             for &team in teams {
                 for order in [
                     Order::InTurn,

@@ -276,8 +276,8 @@ impl Subject for Model {
         })
     }
 
-    fn role(&mut self, instruction: u64) -> Role {
-        if instruction < LIBRARY {
+    fn role(&mut self, step: &Entry) -> Role {
+        if step.instruction < LIBRARY {
             Role::Program
         } else {
             Role::Housekeeping

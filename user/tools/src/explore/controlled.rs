@@ -1,8 +1,9 @@
 //! A program that the kernel runs for us under a plan, as often as we like.
 
 use crate::job::{self, Job};
+use abi::Call;
 use abi::bundle::{File, INIT};
-use abi::control::{Ending, MAX_INPUT_BYTES, Plan, RunFlags};
+use abi::control::{Ending, Entry, Kind, MAX_INPUT_BYTES, Plan, RunFlags};
 use abi::records::{ExitCause, ExitRecord};
 use alloc::format;
 use alloc::string::String;
@@ -101,7 +102,7 @@ impl<'a> Controlled<'a> {
             flags
         };
         let input = self.input.as_deref().unwrap_or_default();
-        let (child, recording) =
+        let (child, mut recording) =
             control::run(file.name, &self.arguments(), plan, input, flags, deadline())
                 .map_err(|error| format!("cannot run {name} under a schedule: {error}"))?;
         let exit = child.wait();
@@ -125,6 +126,19 @@ impl<'a> Controlled<'a> {
             (_, ExitCause::Exited) => Outcome::Failed(Failure::Status(status)),
             _ => Outcome::Failed(Failure::Crash(status)),
         };
+        // The kernel may have ended the process before it had logged the wait that completed it.
+        if outcome == Outcome::Failed(Failure::Deadlock)
+            && let Some(last) = recording.log.iter().rposition(Entry::is_step)
+        {
+            let step = recording.log[last];
+            recording.log.truncate(last + 1);
+            let kind = if step.call == Call::Exit as u16 {
+                Kind::Exits
+            } else {
+                Kind::Waits
+            };
+            recording.log.push(Entry::new(kind, step.thread));
+        }
         Ok(Ended {
             job: Job { name, file, child },
             exit,

@@ -4,7 +4,7 @@ pub mod controlled;
 
 use crate::refuse;
 use crate::report::ChildMemory;
-use abi::control::{Plan, RunFlags};
+use abi::control::{Entry, Plan, RunFlags};
 use alloc::format;
 use alloc::string::String;
 use controlled::{Controlled, Ended};
@@ -78,6 +78,7 @@ struct Guest<'a> {
     /// Known after the first run, which tells where the executable is loaded.
     program: Option<Program<'static>>,
     roles: HashMap<u64, Role>,
+    housekeeping_data: HashMap<u64, bool>,
     next_progress: Duration,
 }
 
@@ -94,7 +95,7 @@ impl Guest<'_> {
     fn exhibit(&mut self, findings: &Findings, found: &Counterexample) -> Result<Exhibit, String> {
         let mut plan = found.schedule.plan();
         let first = self.run(&plan, TIME_TO_REPEAT)?;
-        let mut trace = Trace::new(&first.log, |instruction| self.role(instruction));
+        let mut trace = Trace::new(&first.log, |step| self.role(step));
         trace.mark_contested(|instruction| findings.contested.contains(&instruction));
         plan.snapshots = story::steps_to_show(&trace);
         let second = self.run_for(&plan, TIME_TO_REPEAT)?;
@@ -131,12 +132,24 @@ impl Subject for Guest<'_> {
         })
     }
 
-    fn role(&mut self, instruction: u64) -> Role {
+    fn role(&mut self, step: &Entry) -> Role {
         let program = self.program.as_ref().expect("it has run");
-        *self
+        let role = *self
             .roles
-            .entry(instruction)
-            .or_insert_with(|| program.role(instruction))
+            .entry(step.instruction)
+            .or_insert_with(|| program.role(step.instruction));
+        let is_housekeeping = || program.is_housekeeping_data(step.address);
+        match role {
+            Role::Program
+                if *self
+                    .housekeeping_data
+                    .entry(step.address)
+                    .or_insert_with(is_housekeeping) =>
+            {
+                Role::Housekeeping
+            }
+            role => role,
+        }
     }
 
     fn clock(&self) -> Duration {
@@ -170,6 +183,7 @@ fn explore(words: &[&[u8]]) -> Result<ExitCode, String> {
         controlled: Controlled::new(program)?,
         program: None,
         roles: HashMap::new(),
+        housekeeping_data: HashMap::new(),
         next_progress: BETWEEN_PROGRESS_LINES,
     };
     let findings = search::explore(&mut guest, budget)?;

@@ -1,0 +1,102 @@
+//! What a step touches: bytes of memory, the queue of a futex, or one of the kernel's primitives.
+
+use abi::Call;
+use abi::control::{Entry, Flags, Kind};
+use abi::linux::futex;
+use alloc::vec::Vec;
+use inspect::Role;
+
+/// In [`Touch::word`]: not memory, but the queue of the futex at that address.
+pub const QUEUE: u64 = 1 << 63;
+/// In [`Touch::word`]: not memory, but the kernel object with that handle.
+pub const OBJECT: u64 = 1 << 62;
+
+#[derive(Clone, Copy)]
+pub struct Touch {
+    pub word: u64,
+    /// One bit for each byte.
+    pub bytes: u8,
+    pub changes: bool,
+    /// It would have changed another value.
+    pub stores: bool,
+    /// By a library, as when `free` links a block into its list. Two of these never conflict.
+    pub is_housekeeping: bool,
+}
+
+impl Touch {
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.word == other.word
+            && self.bytes & other.bytes != 0
+            && !(self.is_housekeeping && other.is_housekeeping)
+    }
+}
+
+/// `memcpy` works for the program, unless a library calls it while holding a lock of its own.
+pub fn is_programs_own(access: &Entry, role: Role, library_lock: &mut Option<u64>) -> bool {
+    match role {
+        Role::Program | Role::Locking | Role::Unlocking => *library_lock = None,
+        Role::Housekeeping if access.has(Flags::CHANGES) => match access.value as u32 {
+            0 => drop(library_lock.take_if(|lock| *lock == access.address)),
+            _ if access.has(Flags::ATOMIC) => drop(library_lock.get_or_insert(access.address)),
+            _ => {}
+        },
+        _ => {}
+    }
+    role != Role::Housekeeping && library_lock.is_none()
+}
+
+pub fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
+    let mut add = |space: u64, address: u64, size: u32, changes: bool, stores: bool| {
+        let (mut word, mut bytes) = (address & !7, ((1u64 << size.min(32)) - 1) << (address & 7));
+        while bytes != 0 {
+            touches.push(Touch {
+                word: word | space,
+                bytes: bytes as u8,
+                changes,
+                stores,
+                is_housekeeping: false,
+            });
+            (word, bytes) = (word.wrapping_add(8), bytes >> 8);
+        }
+    };
+    let is_futex = step.call == Call::Futex as u16;
+    match step.kind() {
+        Kind::Access => add(
+            0,
+            step.address,
+            step.size,
+            step.has(Flags::CHANGES),
+            step.has(Flags::STORES),
+        ),
+        Kind::Call if is_futex => {
+            let operation = step.value & !(futex::PRIVATE | futex::CLOCK_REALTIME);
+            add(QUEUE, step.address, 4, true, true);
+            match operation {
+                futex::WAKE | futex::WAKE_BITSET => {}
+                futex::WAIT | futex::WAIT_BITSET | futex::REQUEUE | futex::CMP_REQUEUE => {
+                    add(0, step.address, 4, false, false)
+                }
+                _ => add(0, step.address, 4, true, true),
+            }
+        }
+        Kind::Resume if is_futex && step.has(Flags::TIMED_OUT) => {
+            add(QUEUE, step.address, 4, true, true)
+        }
+        Kind::Call | Kind::Resume if step.takes_handle() => {
+            add(OBJECT, step.address << 3, 8, true, true);
+            if step.call == Call::CondvarWait as u16 {
+                add(OBJECT, step.value << 3, 8, true, true);
+            }
+        }
+        _ => {}
+    }
+    for second in notes.iter().filter(|note| note.kind() == Kind::AlsoAccess) {
+        // For a futex call, it is the queue that waiters were moved to.
+        let (space, changes) = if is_futex {
+            (QUEUE, true)
+        } else {
+            (0, second.has(Flags::CHANGES))
+        };
+        add(space, second.address, second.size, changes, true);
+    }
+}
