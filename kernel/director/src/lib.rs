@@ -182,6 +182,8 @@ impl Director {
             circling: spin::Circling::default(),
         });
         self.live.push(index);
+        // Or the first threads of a large program would have ended before the last had begun.
+        self.turn_began = self.steps;
         self.note(Kind::Ready, index);
     }
 
@@ -241,7 +243,10 @@ impl Director {
 
     /// The current step changed the aligned word at `address`.
     pub fn changed(&mut self, address: u64, old: u64, new: u64) {
-        self.log[self.step_entry].set(Flags::CHANGES | Flags::STORES);
+        let step = &mut self.log[self.step_entry];
+        if (step.address & !7..step.address + u64::from(step.size)).contains(&address) {
+            step.set(Flags::CHANGES | Flags::STORES);
+        }
         self.history.changed(address, old, new);
         self.wake_spinners(Some(address));
     }

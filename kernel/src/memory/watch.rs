@@ -13,6 +13,8 @@ use x86_64::structures::paging::PageTableFlags as Flags;
 use x86_64::structures::paging::page_table::PageTableEntry;
 
 const FEW: usize = 32;
+/// The page is writable, but has been opened for reading only.
+const AJAR: Flags = Flags::BIT_10;
 
 /// Pages that will have to be closed again. Beyond a few it gives up counting.
 #[derive(Default)]
@@ -23,7 +25,12 @@ pub struct OpenPages {
 
 impl OpenPages {
     fn add(&mut self, address: u64) {
-        if let Some(slot) = self.pages.get_mut(self.count) {
+        if self
+            .few()
+            .is_some_and(|few| few.contains(&(address / PAGE * PAGE)))
+        {
+            return;
+        } else if let Some(slot) = self.pages.get_mut(self.count) {
             *slot = address / PAGE * PAGE;
         }
         self.count += 1;
@@ -40,8 +47,8 @@ impl OpenPages {
 }
 
 fn closed(flags: Flags) -> Flags {
-    if flags.contains(Flags::WRITABLE) {
-        flags - Flags::USER_ACCESSIBLE
+    if flags.intersects(Flags::WRITABLE | AJAR) {
+        (flags | Flags::WRITABLE) - Flags::USER_ACCESSIBLE - AJAR
     } else {
         flags
     }
@@ -60,7 +67,7 @@ impl Mappings {
         }
         self.tables
             .find(address)
-            .filter(|entry| entry.flags().contains(Flags::WRITABLE))
+            .filter(|entry| entry.flags().intersects(Flags::WRITABLE | AJAR))
     }
 
     pub(super) fn closed_if_watched(&self, flags: Flags) -> Flags {
@@ -128,16 +135,21 @@ impl AddressSpace {
     }
 
     /// Lets ring 3 at the page of `address`. `None` if that is not a writable page.
-    pub fn open(&self, address: u64) -> Option<()> {
+    pub fn open(&self, address: u64, access: Access) -> Option<()> {
         let mut mappings = self.lock();
         let entry = mappings.writable(address)?;
         // A TLB keeps no entry that has made a fault, so there is nothing to flush.
-        entry.set_flags(entry.flags() | Flags::USER_ACCESSIBLE);
+        let open = closed(entry.flags()) | Flags::USER_ACCESSIBLE;
+        entry.set_flags(if access == Access::Write {
+            open
+        } else {
+            (open - Flags::WRITABLE) | AJAR
+        });
         Some(())
     }
 
-    pub fn open_among(&self, address: u64, pages: &mut OpenPages) -> Option<()> {
-        self.open(address).map(|()| pages.add(address))
+    pub fn open_among(&self, address: u64, access: Access, pages: &mut OpenPages) -> Option<()> {
+        self.open(address, access).map(|()| pages.add(address))
     }
 
     pub fn close_page(&self, address: u64) {

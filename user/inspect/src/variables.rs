@@ -125,7 +125,7 @@ impl<'a> Variables<'a> {
             return locals;
         };
         let base = match self.operation(function, dw::DW_AT_frame_base, instruction) {
-            Some(Operation::Register { register }) => {
+            Some((Operation::Register { register }, _)) => {
                 call.registers.get(usize::from(register.0)).copied()
             }
             _ => None,
@@ -157,7 +157,8 @@ impl<'a> Variables<'a> {
         let fixed = |address: u64| {
             (address != 0).then_some(Location::Memory(address.wrapping_add(self.bias)))
         };
-        let location = match self.operation(id, dw::DW_AT_location, instruction)? {
+        let (operation, is_value) = self.operation(id, dw::DW_AT_location, instruction)?;
+        let location = match operation {
             Operation::Address { address } => fixed(address)?,
             Operation::AddressIndex { index } => {
                 fixed(self.dwarf.address(&self.units[id.unit], index).ok()?)?
@@ -173,6 +174,11 @@ impl<'a> Variables<'a> {
             Operation::Register { register: holder } => Location::Register(*register(holder)?),
             _ => return None,
         };
+        // An optimised pointer may be nowhere, and only known to equal some address.
+        let location = match location {
+            Location::Memory(value) if is_value => Location::Register(value),
+            _ => location,
+        };
         let declared = self
             .follow(id, dw::DW_AT_abstract_origin)
             .or_else(|| self.follow(id, dw::DW_AT_specification));
@@ -184,8 +190,14 @@ impl<'a> Variables<'a> {
         })
     }
 
-    /// The location that holds at `instruction`, if it is a single operation.
-    fn operation(&self, id: Id, name: DwAt, instruction: u64) -> Option<Operation<Reader<'a>>> {
+    /// The location that holds at `instruction`, if it is a single operation, and whether that gives
+    /// the value itself.
+    fn operation(
+        &self,
+        id: Id,
+        name: DwAt,
+        instruction: u64,
+    ) -> Option<(Operation<Reader<'a>>, bool)> {
         let unit = &self.units[id.unit];
         let value = self.entry(id)?.attr_value(name)?;
         let expression = value.exprloc_value().or_else(|| {
@@ -195,8 +207,12 @@ impl<'a> Variables<'a> {
                 .map(|entry| entry.data)
         })?;
         let mut operations = expression.operations(unit.encoding());
-        let first = operations.next().ok()?;
-        first.filter(|_| matches!(operations.next(), Ok(None)))
+        let first = operations.next().ok()??;
+        match (operations.next().ok()?, operations.next().ok()?) {
+            (None, _) => Some((first, false)),
+            (Some(Operation::StackValue), None) => Some((first, true)),
+            _ => None,
+        }
     }
 
     fn ranges(&self, id: Id) -> Vec<Range<u64>> {

@@ -10,7 +10,7 @@ use abi::control::{Plan, Watch};
 /// Starting a process costs about as much as this many steps.
 const STEPS_TO_START: u64 = 200;
 /// How the work is shared, in the order of [`Campaign::strategies`].
-const SHARES: [u64; 4] = [2, 4, 6, 3];
+const SHARES: [u64; 4] = [2, 6, 5, 3];
 
 /// What a search that found nothing can promise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,12 +3,12 @@
 use crate::{Counterexample, Outcome, Run, Schedule, Subject};
 use abi::Tid;
 use abi::control::{Bias, Delay, Flags, Kind, MAX_STEPS, Plan, Switch};
+use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::time::Duration;
 
 /// We settle for what we have after this many steps.
-const MAX_STEPS_SPENT: usize = 600_000;
-const PREEMPTIONS_TRIED: usize = 6;
+const MAX_STEPS_SPENT: usize = 900_000;
 const STEPS_TO_START: usize = 200;
 
 struct Shrinker<'a, S> {
@@ -79,38 +79,35 @@ impl<S: Subject> Shrinker<'_, S> {
                 thread: Some(step.thread),
             }));
         }
-        // A thread that was held back may never have run again, and then only the plan knows.
-        delays.extend(self.best.delays.iter().rev());
-        delays.reverse();
-        delays.dedup_by_key(|delay| (delay.instruction, delay.visit));
-        for delay in delays.into_iter().take(PREEMPTIONS_TRIED) {
-            if self.switches().len() < 2 {
-                break;
-            }
+        // A thread that was held back may never have run again, and then only the plan knows where
+        // it was. The latest are nearest to the failure, so we begin with those.
+        let mut seen = BTreeSet::new();
+        let is_first_there = |delay: &Delay| seen.insert((delay.instruction, delay.visit));
+        let mut delays: Vec<_> = delays
+            .into_iter()
+            .chain(self.best.delays.clone())
+            .filter(is_first_there)
+            .collect();
+        while let Some(delay) = delays
+            .pop()
+            .filter(|_| self.switches().len() > 1 && self.spent < MAX_STEPS_SPENT / 2)
+        {
             let bias = Bias {
                 delays: [delay].into(),
                 steps: MAX_STEPS,
                 ..Bias::default()
             };
-            let plan = Plan {
+            let run = self.run(&Plan {
                 bias,
                 ..blank.plan()
-            };
-            if let Some(&first) = self.run(&plan)?.departures().first() {
-                for switch in [
-                    first,
-                    Switch {
-                        to: self.culprit,
-                        ..first
-                    },
-                ] {
-                    if self.switches().len() > 1 {
-                        self.attempt_whole(Schedule {
-                            switches: [switch].into(),
-                            ..blank.clone()
-                        })?;
-                    }
-                }
+            })?;
+            if let Some(&first) = run.departures().first() {
+                let has_failed = run.outcome == Outcome::Failed(self.best.failure);
+                let to = if has_failed { first.to } else { self.culprit };
+                self.attempt_whole(Schedule {
+                    switches: [Switch { to, ..first }].into(),
+                    ..blank.clone()
+                })?;
             }
         }
         Ok(())

@@ -51,8 +51,10 @@ struct Word {
     own: u8,
     contested: u8,
     is_changed: bool,
-    /// A lock shares its slow path with the library, so all that touches one counts.
+    /// A C lock shares its slow path with the housekeeping, so all that touches one counts.
     is_lock: bool,
+    /// Housekeeping changes it atomically, like the count of references to a thread's record.
+    is_librarys: bool,
     /// The steps that the next touch may depend on.
     latest: Vec<(usize, Touch)>,
 }
@@ -145,8 +147,9 @@ impl<'a> Trace<'a> {
                 if !touch.is_housekeeping {
                     let word = words.entry(touch.word & !QUEUE).or_default();
                     word.own |= touch.bytes;
-                    word.is_lock |=
-                        matches!(role, Role::Locking | Role::Unlocking) || entry.has(Flags::ATOMIC);
+                    word.is_lock |= matches!(role, Role::Locking | Role::Unlocking);
+                } else if entry.has(Flags::ATOMIC) {
+                    words.entry(touch.word).or_default().is_librarys = true;
                 }
             }
             self.steps.push(Step {
@@ -168,10 +171,14 @@ impl<'a> Trace<'a> {
         let mut kept = 0;
         for step in &mut self.steps {
             let start = kept;
+            let is_inlined_housekeeping =
+                |word: &Word| word.is_librarys && !word.is_lock && step.entry.has(Flags::ATOMIC);
             for index in step.touches.clone() {
                 let mut touch = self.touches[index];
                 let word = words.get(&(touch.word & !QUEUE));
-                if let Some(word) = word.filter(|word| word.own & touch.bytes != 0) {
+                if let Some(word) = word
+                    .filter(|word| word.own & touch.bytes != 0 && !is_inlined_housekeeping(word))
+                {
                     touch.is_housekeeping &= !word.is_lock;
                     words.entry(touch.word).or_default().is_changed |= touch.changes;
                     self.touches[kept] = touch;

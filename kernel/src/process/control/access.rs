@@ -100,12 +100,12 @@ impl Control {
     ) -> Option<()> {
         let (space, mut stage) = (task.space(), self.stage.lock());
         if !stage.director.is_watching() {
-            return space.open_among(address, &mut stage.loose);
+            return space.open_among(address, Access::Write, &mut stage.loose);
         } else if stage.director.is_private(address, registers.rsp) {
-            return space.open_among(address, &mut stage.private);
+            return space.open_among(address, Access::Write, &mut stage.private);
         } else if let Some(&Place { size, .. }) = stage.underway.first() {
             stage.underway.push(Place::new(space, address, size));
-            return space.open(address);
+            return space.open(address, Access::Write);
         }
         // At the start of a page, the operand may have begun on the page before.
         let fits = |shortcut: &Shortcut| {
@@ -164,11 +164,17 @@ impl Control {
                 .ok()?;
         }
         if skips {
-            return space.open_among(address, &mut stage.loose);
+            // If the loop only reads the page, a store to it after the loop is a step again.
+            let stores = manner != instruction::Access::Single || access == Access::Write;
+            return space.open_among(
+                address,
+                if stores { Access::Write } else { Access::Read },
+                &mut stage.loose,
+            );
         }
         stage.underway.push(place);
         set_trap_flag(registers, true);
-        space.open(address)
+        space.open(address, Access::Write)
     }
 }
 

@@ -66,6 +66,11 @@ impl Control {
         let from = stage.director.current();
         let next = match fate {
             Fate::Runs | Fate::WaitsForDevice => return fate,
+            // The real clock has yet to come to its deadline, but the virtual one is long past it.
+            Fate::Waits(_, wait) if wait.deadline < Deadline::At(Self::DAWN) => {
+                time_out(process, from);
+                return Fate::Runs;
+            }
             // Others could still run, but the kernel ends a process that has a cycle of owners.
             Fate::Waits(
                 _,
@@ -122,8 +127,7 @@ impl Control {
             .position(|&(sleeper, _)| sleeper == to)
         {
             stage.sleepers.remove(at);
-            let _or_ending =
-                process.with_thread(to, |table, id| table.wake(id, Err(Error::TimedOut)));
+            time_out(process, to);
         }
         if to != from {
             process.space.close(&mut stage.private);
@@ -135,6 +139,14 @@ impl Control {
         }
         to != from
     }
+}
+
+fn time_out(process: &Process, tid: Tid) {
+    let _or_ending = process.with_thread(tid, |table, id| {
+        if table.thread(id).wait().is_some() {
+            table.wake(id, Err(Error::TimedOut));
+        }
+    });
 }
 
 fn fate(process: &Process, tid: Tid) -> Fate {

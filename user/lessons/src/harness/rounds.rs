@@ -44,6 +44,8 @@ pub fn repeat_fresh<State: Sync>(
     part: impl Fn(usize, &State) + Sync,
 ) -> Vec<State> {
     let states: Vec<State> = (0..ROUNDS.get()).map(|_| fresh()).collect();
+    // Were it inlined, its parameter would have no place, and `explore` no name for the state.
+    let part: &(dyn Fn(usize, &State) + Sync) = core::hint::black_box(&part);
     repeat(names, |me, round| part(me, &states[round]));
     states
 }

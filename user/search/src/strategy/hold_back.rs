@@ -136,7 +136,9 @@ impl Strategy for HoldBack {
             self.teams = teams(trace);
         }
         self.longest_run = self.longest_run.max(trace.steps.len());
-        let mut has_begun = vec![false; trace.threads];
+        // For each thread its last promising instruction, and how often it went from one to another.
+        let mut last = vec![None; trace.threads];
+        let mut ways: HashMap<_, u32> = HashMap::new();
         for step in trace
             .steps
             .iter()
@@ -151,8 +153,16 @@ impl Strategy for HoldBack {
                 return;
             }
             // Holding a thread back before it has done anything opens no window.
-            let is_first = !has_begun[step.thread];
-            has_begun[step.thread] |= step.is_promising();
+            let came_from = last[step.thread];
+            let is_first = came_from.is_none();
+            if step.is_promising() {
+                last[step.thread] = Some(instruction);
+            }
+            // So a late round counts as an early one if it takes a way of its own.
+            let round = ways
+                .entry((step.thread, came_from, instruction))
+                .or_default();
+            *round += 1;
             let been_here = self.known.entry((instruction, visit)).or_default();
             let before = core::mem::replace(been_here, *been_here | 1 << team);
             let teams: &[_] = match before.count_ones() {
@@ -174,7 +184,8 @@ impl Strategy for HoldBack {
                     thread: None,
                 });
             }
-            let doubt = u32::from(visit) / 3
+            let doubt = (*round - 1).min(3)
+                + *round / 8
                 + u32::from(only_looks)
                 + 2 * u32::from(is_first)
                 + 4 * u32::from(!step.is_promising());

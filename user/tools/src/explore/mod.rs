@@ -7,6 +7,7 @@ use crate::report::ChildMemory;
 use abi::control::{Entry, Plan, RunFlags};
 use alloc::format;
 use alloc::string::String;
+use alloc::vec::Vec;
 use controlled::{Controlled, Ended};
 use core::time::Duration;
 use hashbrown::HashMap;
@@ -17,7 +18,7 @@ use search::story::{self, Evidence};
 use search::summary::{Exhibit, Summary};
 use search::token::Token;
 use search::trace::Trace;
-use search::{Budget, Counterexample, Failure, Findings, Outcome, Run, Subject, Tally};
+use search::{Budget, Counterexample, Failure, Findings, Outcome, Run, Schedule, Subject, Tally};
 
 const USAGE: &str = "usage: explore [--schedules N] [--seed N] [--json] PROGRAM [ARGS]";
 /// Leaves room within half a minute to boot, and to shrink and draw what was found.
@@ -198,6 +199,20 @@ fn explore(words: &[&[u8]]) -> Result<ExitCode, String> {
         .filter(|exhibit| is_lesson && exhibit.failure == Failure::Status(ExitCode::USAGE.0))
     {
         return Err(exhibit.output.trim_end().into());
+    }
+    if is_lesson && findings.tally.threads == 1 && exhibit.is_none() {
+        // It says why it has tried nothing.
+        let alone = Schedule {
+            shared_stacks: Vec::new(),
+            rounds: 1,
+            switches: Vec::new(),
+        };
+        let _nowhere_to_complain = Stream::Error.write(
+            &guest
+                .run_for(&alone.plan(), TIME_TO_REPEAT)?
+                .recording
+                .output,
+        );
     }
     let summary = Summary {
         name: &guest.controlled.name,
