@@ -1,5 +1,5 @@
 // A stolen signal: with `if` for `while`, another consumer takes the item that woke this one.
-// explore: crash, 2, items
+// explore: crash, 4, items
 #include "bug.h"
 
 int items;
