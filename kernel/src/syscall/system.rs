@@ -12,7 +12,7 @@ use abi::lessons::{Experiment, Findings};
 use abi::limits::{MAIN_STACK_BYTES, MAX_THREADS_PER_PROCESS};
 use abi::link::Channel;
 use abi::linux::Protection;
-use abi::options::ConsoleMode;
+use abi::options::{ConsoleMode, SpawnFlags};
 use abi::records::SystemRecord;
 use abi::{Error, Pid, Priority, Result};
 
@@ -118,9 +118,10 @@ pub fn reboot(task: &mut Task) -> Result {
     task.process.check_trusted().map(|()| power::restart())
 }
 
-/// Only in a self-checking kernel, as some of the tests panic on purpose.
+/// Only in a self-checking kernel, and not for the fuzzer, as some of the tests panic on purpose.
 pub fn kernel_test(task: &mut Task, name: UserPtr<u8>, length: usize) -> Result {
-    if !bundle::settings().contains(Settings::SELF_CHECK) {
+    let is_silenced = task.process.flags.contains(SpawnFlags::NO_OUTPUT);
+    if is_silenced || !bundle::settings().contains(Settings::SELF_CHECK) {
         return Err(Error::Forbidden);
     }
     tests::run(&arguments::bytes(task, name, length, 256)?)
