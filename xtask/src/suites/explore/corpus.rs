@@ -36,12 +36,20 @@ pub fn run(runner: &mut Runner) -> Result<()> {
                 bug.check(result)
             }));
         }
+        for run in (1..=200).filter(|_| is_thorough()) {
+            let name = format!("{}/ordinary/{run}", bug.name);
+            if runner.wants(&name) {
+                cases.push(Case::of_program(name, bug.program(false)?, |run| {
+                    run.expect_status(0).map(drop)
+                }));
+            }
+        }
         if runner.wants(&fixed) {
             let is_large = bug.name.contains("_100") || bug.name.contains("std_");
             cases.push(acquittal(
                 fixed,
                 bug.program(true)?,
-                if is_large { 12 } else { 60 },
+                if is_large { 6 } else { 40 },
                 |_| Ok(()),
             ));
         }

@@ -1,6 +1,7 @@
 //! `explore` finds every bug of `user/bugs` and of the lessons, and accuses nothing that is right.
 //!
-//! With `PROBEREN_THOROUGH` set, the counts are those of `docs/explore.md`, which takes an hour.
+//! With `PROBEREN_THOROUGH` set, searches get their default time, each bug 200 ordinary runs and
+//! each token 100 replays, which takes hours. `PROBEREN_FIGURES` prints what each search took.
 
 mod corpus;
 mod edges;
@@ -53,7 +54,7 @@ fn lesson_case(lesson: &str, variant: &'static Variant) -> Option<Case<'static>>
         acquittal(
             name,
             program,
-            if must_complete { SCHEDULES_TO_FIND } else { 20 },
+            if must_complete { SCHEDULES_TO_FIND } else { 10 },
             move |result| {
                 ensure!(
                     !must_complete || result["complete"] == true,
