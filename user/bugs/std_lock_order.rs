@@ -1,8 +1,9 @@
 //! Two threads take two locks in opposite orders. With `--cfg fixed` it is correct.
-// explore: deadlock, 1, PRINTER
+// explore: deadlock, 3, PRINTER
 
 use std::sync::Mutex;
 use std::thread;
+use std::time::Duration;
 
 static PRINTER: Mutex<u32> = Mutex::new(0);
 static SCANNER: Mutex<u32> = Mutex::new(0);
@@ -16,6 +17,7 @@ fn copy(first: &Mutex<u32>, second: &Mutex<u32>) {
 
 fn main() {
     let other = thread::spawn(|| copy(&PRINTER, &SCANNER));
+    thread::sleep(Duration::from_millis(50));
     if cfg!(fixed) {
         copy(&PRINTER, &SCANNER);
     } else {

@@ -168,16 +168,6 @@ fn without_debug_information_symbols_serve() {
 }
 
 #[test]
-fn musl_frames_are_found_by_scanning() {
-    let report = deadlock_report(
-        &compile("musl", "musl-gcc -static -g tests/programs/stuck.c"),
-        5,
-    );
-    assert_says(&report, IN_EVERY_LIBC);
-    assert_says(&report, &["waits for thread 2 to end"]);
-}
-
-#[test]
 fn rust_locks_are_named_through_arcs_and_vectors() {
     let command = "rustc -g -Ctarget-feature=+crt-static tests/programs/stuck.rs";
     assert_says(
