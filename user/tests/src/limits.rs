@@ -9,7 +9,7 @@ use abi::options::SpawnFlags;
 use abi::records::ExitCause;
 use abi::{Call, Error};
 use runtime::call::address;
-use runtime::sync::Semaphore;
+use runtime::sync::{Barrier, Semaphore};
 use runtime::time::Duration;
 use runtime::{memory, system, thread};
 
@@ -74,9 +74,13 @@ fn all_listings() {
     let child = start_scene("limits::crash_with_many_locks");
     assert_eq!(child.wait().cause(), ExitCause::Signal);
     let room = address(memory::map(4 << 20).unwrap());
+    // While the copies fill the heap, starting or ending a thread could be refused.
+    let together = Barrier::new(40);
     in_threads(40, |_, _| {
+        together.wait();
         let listed = call(Call::ListLocks, [room, 20_000, child.pid().0.into()]);
         assert!(matches!(listed, Ok(18_000..) | Err(Error::OutOfMemory)));
+        together.wait();
     });
 }
 

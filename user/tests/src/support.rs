@@ -118,8 +118,10 @@ impl Holdings {
                 system::threads(abi::Pid::ANY).unwrap(),
                 system::processes().unwrap(),
             );
+            // The kernel's threads for a lesson sleep too, but they have yet to exit.
             let is_at_rest = |it: &ThreadRecord| {
-                it.state() == ThreadState::Blocked || it.state() == ThreadState::Sleeping
+                matches!(it.state(), ThreadState::Blocked | ThreadState::Sleeping)
+                    && (it.pid != abi::Pid::KERNEL || it.own_priority == abi::Priority::SYSTEM)
             };
             let me = system::describe().pid;
             threads.iter().all(|it| it.pid == me || is_at_rest(it))

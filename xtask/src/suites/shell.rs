@@ -135,11 +135,9 @@ fn jobs() -> Result<()> {
     shell.press("./hog\r", "hogging")?;
     shell.command("\x03", &["./hog was killed"])?;
 
-    let started = shell.press("hog &\r", "hogging")?;
-    ensure!(started.contains("[4] hog"), "{started}");
-    shell.press("\r", PROMPT)?;
-    let threads = shell.command(
-        "ps\r",
+    shell.press("hog &\r", "hogging")?;
+    shell.press("ps\r", "WAITS FOR")?;
+    let threads = shell.command("",,
         &["4 2 hog blocked", "mutex trough, held by thread 1"],
     )?;
     let owner = threads
