@@ -137,9 +137,7 @@ fn jobs() -> Result<()> {
 
     shell.press("hog &\r", "hogging")?;
     shell.press("ps\r", "WAITS FOR")?;
-    let threads = shell.command("",,
-        &["4 2 hog blocked", "mutex trough, held by thread 1"],
-    )?;
+    let threads = shell.command("", &["4 2 hog blocked", "mutex trough, held by thread 1"])?;
     let owner = threads
         .lines()
         .map(|line| line.split_whitespace().collect::<Vec<_>>())
