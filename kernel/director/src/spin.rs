@@ -11,8 +11,11 @@ use abi::control::{Entry, Flags, Kind};
 use alloc::vec;
 use alloc::vec::Vec;
 
-/// How many states are remembered. A clash only puts off noticing a circle.
+/// How many states are remembered.
 const SLOTS: usize = 512;
+/// A state may go in any of this many. With one, the two steps of a loop could push each other out
+/// for ever.
+const WAYS: usize = 4;
 /// A thread gives way after about this many steps that have brought nothing new.
 const IDLE_STEPS: u32 = 24;
 /// Enough steps to notice a circle in.
@@ -45,6 +48,14 @@ impl History {
             last_novelty: 0,
             spinners: Vec::new(),
         }
+    }
+
+    /// Where `situation` was last noted, or else the oldest of its places.
+    fn slot_for(&mut self, situation: u64) -> &mut Sighting {
+        let first = situation as usize % SLOTS / WAYS * WAYS;
+        let places = self.sightings[first..first + WAYS].iter_mut();
+        let best = places.min_by_key(|place| (place.situation != situation, place.when));
+        best.expect("there are several ways")
     }
 
     pub fn changed(&mut self, address: u64, old: u64, new: u64) {
@@ -145,7 +156,7 @@ impl Director {
             step.flags.into(),
         ];
         let situation = parts.into_iter().fold(self.history.memory, mix);
-        let slot = &mut self.history.sightings[situation as usize % SLOTS];
+        let slot = self.history.slot_for(situation);
         let last = core::mem::replace(
             slot,
             Sighting {
@@ -283,5 +294,27 @@ impl Director {
         if !core::mem::replace(&mut self.threads[self.current].circling.has_skipped, true) {
             self.give_way_to_sleepers();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_steps_of_a_short_loop_are_remembered_even_if_they_clash() {
+        let mut history = History::new();
+        let steps = [7, 7 + SLOTS as u64];
+        for (when, situation) in (1..).zip(steps) {
+            *history.slot_for(situation) = Sighting {
+                situation,
+                own_state: None,
+                when,
+            };
+        }
+        assert_eq!(
+            steps.map(|situation| history.slot_for(situation).when),
+            [1, 2]
+        );
     }
 }
