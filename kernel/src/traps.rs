@@ -14,7 +14,7 @@ pub use crate::sched::reschedule;
 
 /// Traps from ring 3. The work is done with interrupts on, so it can be preempted.
 impl Handler for Task {
-    #[inline]
+    #[inline(always)]
     fn handle(&mut self, registers: &mut Registers) {
         if let Some(control) = &self.process.control {
             return under_control(&control.clone(), self, registers);

@@ -39,7 +39,7 @@ macro_rules! numbered {
         impl $name {
             pub const ALL: &[Self] = &[$(Self::$variant),*];
 
-            #[inline]
+            #[inline(always)]
             pub const fn from_number(number: u64) -> Option<Self> {
                 match number {
                     $($number => Some(Self::$variant),)*

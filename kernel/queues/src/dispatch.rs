@@ -46,6 +46,7 @@ impl<P: Payload> Table<P> {
 
     /// Chooses the thread for `cpu`. The one that was there, if it can still run, goes back
     /// to `place` in the ready list first, so it may well be chosen again.
+    #[inline(always)]
     pub fn choose(&mut self, cpu: Cpu, place: Place) -> Option<ThreadId> {
         if let Some(old) = self.running(cpu)
             && self.threads[old].state == State::Running

@@ -83,6 +83,7 @@ impl<P: Payload> Table<P> {
     }
 
     /// Applies the rule to `start`, then to whoever it waits for, and so on along the chain.
+    #[inline(always)]
     pub(crate) fn recompute(&mut self, start: Option<ThreadId>) {
         let mut next = start;
         while let Some(id) = next {
@@ -111,6 +112,7 @@ impl<P: Payload> Table<P> {
     }
 
     /// Changes a thread's priority, and with it its place in whatever list it is in.
+    #[inline(never)]
     fn move_to(&mut self, id: ThreadId, priority: Priority) {
         let thread = &mut self.threads[id];
         let place = if priority < thread.priority {

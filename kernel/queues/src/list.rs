@@ -53,6 +53,7 @@ impl List {
     }
 
     /// Puts `id` behind every more urgent thread, and at `place` among its equals.
+    #[inline(always)]
     pub fn insert<T>(&mut self, threads: &mut Threads<T>, id: ThreadId, place: Place) {
         let urgency = threads[id].urgency();
         let goes_before = |other: &ThreadId| match place {
@@ -71,6 +72,7 @@ impl List {
         *self.link_before(threads, next) = Some(id);
     }
 
+    #[inline(always)]
     pub fn remove<T>(&mut self, threads: &mut Threads<T>, id: ThreadId) {
         let Links { previous, next } = threads[id].links;
         *self.link_after(threads, previous) = next;

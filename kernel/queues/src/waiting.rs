@@ -208,6 +208,7 @@ impl<P: Payload> Table<P> {
         }
     }
 
+    #[inline(always)]
     fn join(&mut self, queue: QueueId, id: ThreadId) {
         self.queues[queue]
             .waiters
@@ -215,6 +216,7 @@ impl<P: Payload> Table<P> {
         self.recompute(self.queues[queue].owner);
     }
 
+    #[inline(always)]
     fn leave(&mut self, queue: QueueId, id: ThreadId) {
         self.queues[queue].waiters.remove(&mut self.threads, id);
         self.recompute(self.queues[queue].owner);

@@ -28,7 +28,7 @@ pub fn ring_later(off: &InterruptsOff, cpus: CpuSet) {
     cpu::local(off).to_ring.update(|already| already | cpus);
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn ring_if_due(off: &InterruptsOff) {
     let local = cpu::local(off);
     if !local.to_ring.get().is_empty() && local.ranks_held.get() == 0 {

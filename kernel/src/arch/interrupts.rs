@@ -45,7 +45,7 @@ impl InterruptsOff {
 }
 
 impl Drop for InterruptsOff {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         let local = cpu::local_unguarded();
         local.guards.set(local.guards.get() - 1);

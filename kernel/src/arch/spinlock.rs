@@ -77,7 +77,7 @@ impl<T, W: Word> SpinLock<T, W> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn lock(&self) -> SpinGuard<'_, T, W> {
         let off = InterruptsOff::new();
         lock_order::taking(&off, self.rank);
@@ -136,7 +136,7 @@ impl<T, W: Word> DerefMut for SpinGuard<'_, T, W> {
 }
 
 impl<T, W: Word> Drop for SpinGuard<'_, T, W> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         lock_order::released(&self.off, self.lock.rank);
         // SAFETY: we hold the lock, and this is the last use of the data.

@@ -180,7 +180,7 @@ impl Drop for AddressSpace {
 impl Mappings {
     /// Where the kernel can reach the byte at ring 3's `address`, and the rest of its page, if
     /// ring 3 itself could. The pointer is good for as long as the lock is held.
-    #[inline]
+    #[inline(always)]
     pub fn reach(&mut self, address: u64, access: Access) -> Result<*mut u8> {
         if address >= USER_END {
             return Err(Error::BadAddress);

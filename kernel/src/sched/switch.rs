@@ -94,6 +94,7 @@ impl Locked {
         self.finish_switch();
     }
 
+    #[inline(always)]
     fn choose_next(&mut self, cpu: Cpu, now: Instant, place: Place) -> Option<ThreadId> {
         lock_order::check_may_switch(self.interrupts_off());
         cpu::local(self.interrupts_off())
@@ -107,6 +108,7 @@ impl Locked {
     }
 
     /// Readies the CPU for `new`, or for idling, and returns the context to resume.
+    #[inline(always)]
     fn prepare(&mut self, cpu: Cpu, new: Option<ThreadId>) -> Context {
         self.trace_switch(new);
         let off = self.interrupts_off();

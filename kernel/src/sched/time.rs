@@ -85,6 +85,7 @@ pub fn tick() {
 
 impl Locked {
     /// Makes sure that this CPU's timer fires by `instant`.
+    #[inline(always)]
     pub(super) fn set_alarm(&mut self, instant: Instant) {
         let alarm = &mut self.scheduler().cpus[cpu::id().index()].alarm;
         if instant < *alarm {
@@ -95,6 +96,7 @@ impl Locked {
 
     /// Charges the thread on `cpu` for its time. It was to go to `place` among its equals, but
     /// goes to the back if its turn is used up.
+    #[inline(always)]
     pub(super) fn charge(&mut self, cpu: Cpu, now: Instant, place: Place) -> Place {
         let used =
             now - core::mem::replace(&mut self.scheduler().cpus[cpu.index()].charged_at, now);

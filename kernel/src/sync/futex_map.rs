@@ -28,6 +28,7 @@ impl FutexMap {
         }
     }
 
+    #[inline(always)]
     pub fn find(&self, word: UserPtr<u32>) -> Option<&Arc<WaitQueue>> {
         self.queues.get(&word.address())
     }

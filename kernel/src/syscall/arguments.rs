@@ -33,7 +33,7 @@ macro_rules! functions {
         where
             Work: FnOnce(&mut Task, $($Type),*) -> Result<R>,
         {
-            #[inline(never)] // Each call then has only its own variables on the stack.
+            #[inline]
             fn call(self, task: &mut Task, _registers: [u64; 6]) -> Result<u64> {
                 self(task, $($Type::decode(_registers[$position])?),*).map(R::encode)
             }

@@ -44,7 +44,7 @@ pub fn is_brief(registers: &Registers) -> bool {
     BRIEF.iter().any(|&call| call as u64 == registers.rax)
 }
 
-#[inline]
+#[inline(always)]
 pub fn handle(task: &mut Task, registers: &mut Registers) {
     task.calls += 1;
     let result = match Call::from_number(registers.rax) {
@@ -59,7 +59,7 @@ pub fn handle(task: &mut Task, registers: &mut Registers) {
     });
 }
 
-#[inline]
+#[inline(always)]
 fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u64> {
     let request = Request { task, registers };
     match call {

@@ -18,6 +18,12 @@ pub struct Figures {
     others: Vec<(String, Vec<f64>)>,
 }
 
+impl Figures {
+    pub fn is_empty(&self) -> bool {
+        self.times.is_empty()
+    }
+}
+
 fn add(list: &mut Vec<(String, Vec<f64>)>, name: &str, value: f64) {
     match list.iter_mut().find(|(known, _)| known == name) {
         Some((_, values)) => values.push(value),
@@ -134,7 +140,7 @@ fn cell(values: &[f64]) -> String {
 }
 
 pub fn print(ours: &Figures, theirs: &Figures, out: &mut impl Write) -> io::Result<()> {
-    let headings = if theirs.times.is_empty() {
+    let headings = if theirs.is_empty() {
         ["", ""]
     } else {
         ["Linux", "times as fast"]

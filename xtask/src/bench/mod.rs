@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use std::{fs, io};
 
 use abi::link::Channel;
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, value_parser};
 
 use self::figures::{Figures, Reader};
@@ -60,11 +60,18 @@ pub fn bench(options: Options) -> Result<Status> {
         progress::say(format_args!("run {run} of {}", options.runs));
         on_proberen(machine, &kit, &program, &mut ours).context("on Proberen")?;
         for (linux, part) in &peers {
-            linux
-                .run(machine, &program.path, part, &mut theirs)
-                .context("on Linux")?;
+            // Under emulation Linux now and then dies while it boots, which says nothing of speed.
+            if let Err(error) = linux.run(machine, &program.path, part, &mut theirs) {
+                progress::say(format_args!(
+                    "this run has no figures from Linux: {error:#}"
+                ));
+            }
         }
     }
+    ensure!(
+        peers.is_empty() || !theirs.is_empty(),
+        "Linux never ran the benchmark"
+    );
     figures::print(&ours, &theirs, &mut io::stdout())?;
     Ok(Status::OK)
 }
