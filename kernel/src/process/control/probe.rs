@@ -11,7 +11,7 @@ use crate::arch::{PAGE, Registers, SpinGuard};
 use crate::memory::AddressSpace;
 use crate::process::Task;
 use crate::sched;
-use abi::control::Ending;
+use abi::control::{Ending, RunFlags};
 use core::ops::Range;
 use director::mix;
 
@@ -70,6 +70,7 @@ impl Control {
             }
             stage.stop(&task.process, Ending::TimeLimit);
         } else if stage.probe.is_silent()
+            && ticks >= self.ticks_before_a_probe()
             && (ticks.is_power_of_two() || ticks.is_multiple_of(MOST_TICKS_APART))
         {
             if !stage.director.is_watching() {
@@ -84,6 +85,13 @@ impl Control {
             };
             set_trap_flag(registers, true);
         }
+    }
+
+    /// In a replay a debugger may be stepping too, and our trap flag would throw it off. Its
+    /// stops use up a few ticks, so we wait for many more.
+    fn ticks_before_a_probe(&self) -> u32 {
+        let is_replay = RunFlags::from_bits_truncate(self.request.flags).contains(RunFlags::ALOUD);
+        if is_replay { 2 * MOST_TICKS_APART } else { 0 }
     }
 
     pub(super) fn after_instruction(
