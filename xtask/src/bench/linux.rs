@@ -1,11 +1,9 @@
 //! Debian's Linux, unpacked and booted with the benchmark as its only program.
 
 use std::fs;
-use std::io::{Cursor, Read};
+use std::io::Cursor;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
-use std::sync::mpsc;
-use std::thread;
 
 use anyhow::{Context, Result};
 
@@ -13,7 +11,7 @@ use super::TIME_LIMIT;
 use super::figures::{Figures, Reader};
 use crate::cleanup::{PrivateFolder, Supervised};
 use crate::files;
-use crate::machine::Machine;
+use crate::machine::{Machine, read_in_background};
 use crate::setup::debian::Need;
 
 const ORDINARY: Need = Need {
@@ -90,14 +88,7 @@ impl Linux {
             .stdin(Stdio::null())
             .stdout(Stdio::piped());
         let mut qemu = Supervised::spawn(&mut qemu)?;
-        let mut output = qemu.stdout.take().context("QEMU has no output")?;
-        let (sender, chunks) = mpsc::channel();
-        thread::spawn(move || {
-            let mut buffer = [0; 4096];
-            while let Ok(length @ 1..) = output.read(&mut buffer)
-                && sender.send(buffer[..length].to_vec()).is_ok()
-            {}
-        });
+        let chunks = read_in_background(qemu.stdout.take().context("QEMU has no output")?);
         let mut reader = Reader::new(figures, qemu.id());
         while !reader.is_done {
             let chunk = chunks.recv_timeout(machine.timeout.unwrap_or(TIME_LIMIT));

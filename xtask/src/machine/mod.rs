@@ -20,7 +20,7 @@ use rustix::io::{FdFlags, fcntl_setfd};
 
 pub use self::demux::{Ending, Event};
 pub use self::payload::{Payload, words};
-pub use self::session::Session;
+pub use self::session::{Session, read_in_background};
 use crate::kit::{Firmware, Kit, Profile};
 use crate::setup::qemu;
 use crate::status::refuse;

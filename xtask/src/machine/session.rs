@@ -33,12 +33,7 @@ impl Session {
             .process_group(0);
         let mut qemu = Supervised::spawn(qemu)?;
         let output = qemu.stdout.take().context("QEMU has no output")?;
-        let (sender, line) = mpsc::channel();
-        thread::spawn(move || {
-            for_each_chunk(output, |chunk| {
-                sender.send(chunk.to_vec()).map_err(io::Error::other)
-            })
-        });
+        let line = read_in_background(output);
         Ok(Self {
             qemu,
             line,
@@ -86,6 +81,17 @@ impl Session {
             }
         }
     }
+}
+
+/// What `source` gives, as it comes, so that waiting for it can have a time limit.
+pub fn read_in_background(source: impl Read + Send + 'static) -> Receiver<Vec<u8>> {
+    let (sender, chunks) = mpsc::channel();
+    thread::spawn(move || {
+        for_each_chunk(source, |chunk| {
+            sender.send(chunk.to_vec()).map_err(io::Error::other)
+        })
+    });
+    chunks
 }
 
 fn forward(input: impl Read, mut line: ChildStdin) -> io::Result<()> {
