@@ -3,8 +3,8 @@
 //! The usual choice is fair. A thread goes on until it waits, gives way or has had a long turn.
 //! Then the next one that is awake goes, in order of ids, and a dozing one only if none is awake.
 
-use crate::{Director, Next, Status, tid};
-use abi::control::{Bias, Ending, Entry, Flags, Kind};
+use crate::{Director, Next, Status, mix, tid};
+use abi::control::{Bias, Delay, Ending, Entry, Flags, HeldOrder, Kind};
 use core::cmp::Reverse;
 
 /// The most steps in one turn.
@@ -137,11 +137,16 @@ impl Director {
             .iter()
             .take_while(|delay| delay.instruction == step.instruction);
         let applies = here.any(|delay| {
-            delay.visit == step.visit && delay.thread.is_none_or(|thread| thread == step.thread)
+            [step.visit, Delay::EVERY_VISIT].contains(&delay.visit)
+                && delay.thread.is_none_or(|thread| thread == step.thread)
         });
         if applies && step.kind() != Kind::Resume {
             let moment = i64::from(self.steps);
-            let rank = if bias.last_first { moment } else { -moment };
+            let rank = match bias.held_order {
+                HeldOrder::Earliest => -moment,
+                HeldOrder::Latest => moment,
+                HeldOrder::Random(seed) => mix(mix(seed.into(), 0), self.steps.into()) as i64,
+            };
             self.live
                 .iter()
                 .for_each(|&index| self.threads[index].standing.overtakes = 0);

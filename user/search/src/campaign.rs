@@ -1,16 +1,19 @@
-//! The four strategies at work under one way of watching the program.
+//! The strategies at work under one way of watching the program.
 //!
 //! Work is counted in steps and not in seconds, so the same seed always gives the same search.
 
 use crate::Run;
-use crate::strategy::{Bounded, HoldBack, Pct, Reversal, Strategy};
+use crate::strategy::{Bounded, CutIn, HoldBack, Pct, Reversal, Scatter, Strategy};
 use crate::trace::Trace;
 use abi::control::{Plan, Watch};
 
 /// Starting a process costs about as much as this many steps.
 const STEPS_TO_START: u64 = 200;
 /// How the work is shared, in the order of [`Campaign::strategies`].
-const SHARES: [u64; 4] = [2, 6, 5, 3];
+const SHARES: [u64; STRATEGIES] = [1, 6, 5, 4, 3, 1];
+const STRATEGIES: usize = 6;
+/// The rest are random, and their schedules have many switches.
+const TIDY_STRATEGIES: usize = 4;
 
 /// What a search that found nothing can promise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,8 +33,10 @@ pub struct Campaign {
     bounded: Bounded,
     reversal: Reversal,
     hold_back: HoldBack,
+    cut_in: CutIn,
     pct: Pct,
-    spent: [u64; 4],
+    scatter: Scatter,
+    spent: [u64; STRATEGIES],
     proposer: usize,
     has_skipped: bool,
     was_cut_short: bool,
@@ -45,7 +50,9 @@ impl Campaign {
             bounded: Bounded::default(),
             reversal: Reversal::default(),
             hold_back: HoldBack::default(),
+            cut_in: CutIn::default(),
             pct: Pct::new(seed),
+            scatter: Scatter::new(seed),
             spent: [0; _],
             proposer: 0,
             has_skipped: false,
@@ -53,12 +60,14 @@ impl Campaign {
         }
     }
 
-    fn strategies(&mut self) -> [&mut dyn Strategy; 4] {
+    fn strategies(&mut self) -> [&mut dyn Strategy; STRATEGIES] {
         [
             &mut self.bounded,
             &mut self.reversal,
             &mut self.hold_back,
+            &mut self.cut_in,
             &mut self.pct,
+            &mut self.scatter,
         ]
     }
 
@@ -67,9 +76,15 @@ impl Campaign {
     }
 
     /// From the strategy that is furthest behind its share. The first plan has no switches.
-    pub fn propose(&mut self) -> Plan {
-        let mut order = [0, 1, 2, 3];
-        order.sort_by_key(|&index| self.spent[index] / SHARES[index]);
+    /// If it is to be `tidy`, the random strategies come last.
+    pub fn propose(&mut self, tidy: bool) -> Plan {
+        let mut order: [usize; STRATEGIES] = core::array::from_fn(|index| index);
+        order.sort_by_key(|&index| {
+            (
+                tidy && index >= TIDY_STRATEGIES,
+                self.spent[index] / SHARES[index],
+            )
+        });
         let watch = self.watch.clone();
         let proposal = order
             .into_iter()

@@ -26,6 +26,10 @@ const LEAST_TIME_FOR_A_RUN: Duration = Duration::from_secs(2);
 const RUNS_TO_CALL_IT_ALWAYS: u64 = 200;
 const STEPS_TO_CALL_IT_ALWAYS: u64 = 150_000;
 
+/// If a failure has more forced switches than this, we look for a simpler one, for so many steps.
+const FEW_SWITCHES: usize = 5;
+const STEPS_TO_FIND_SIMPLER: u64 = 400_000;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
     pub schedules: u64,
@@ -79,6 +83,8 @@ struct Explorer<'a, S> {
     time_for_a_run: Duration,
     tally: Tally,
     found: Option<Counterexample>,
+    /// The tally's steps at the first failure.
+    found_after: u64,
 }
 
 pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, S::Error> {
@@ -90,6 +96,7 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         time_for_a_run: LEAST_TIME_FOR_A_RUN,
         tally: Tally::default(),
         found: None,
+        found_after: 0,
     };
     explorer.scout()?;
     while !explorer.is_done() {
@@ -131,10 +138,7 @@ impl<S: Subject> Explorer<'_, S> {
             steps: SHORT_RUN,
             ..Bias::default()
         };
-        let plan = Plan {
-            bias,
-            ..Plan::new(self.campaigns[0].watch.clone(), Vec::new())
-        };
+        let plan = Plan::biased(self.campaigns[0].watch.clone(), bias);
         let run = self.subject.run(&plan, LEAST_TIME_FOR_A_RUN)?;
         self.start_again(newly_shared(&run));
         Ok(())
@@ -151,9 +155,13 @@ impl<S: Subject> Explorer<'_, S> {
         let may_always_fail = failed == schedules
             && schedules < RUNS_TO_CALL_IT_ALWAYS
             && steps < STEPS_TO_CALL_IT_ALWAYS;
+        let will_do = |found: &Counterexample| {
+            found.schedule.switches.len() <= FEW_SWITCHES
+                || steps - self.found_after >= STEPS_TO_FIND_SIMPLER
+        };
         schedules >= self.budget.schedules
             || elapsed >= self.budget.time
-            || (self.found.is_some() && !may_always_fail)
+            || (self.found.as_ref().is_some_and(will_do) && !may_always_fail)
             || self.coverage().is_complete
     }
 
@@ -177,7 +185,7 @@ impl<S: Subject> Explorer<'_, S> {
             .min_by_key(behind)
             .expect("one always stays");
         let is_first = self.campaigns[index].spent() == 0;
-        let plan = self.campaigns[index].propose();
+        let plan = self.campaigns[index].propose(self.found.is_some());
 
         let started = self.subject.clock();
         let limit = if is_first {
@@ -214,24 +222,28 @@ impl<S: Subject> Explorer<'_, S> {
         } else {
             self.tally.elapsed = self.subject.clock() - self.began;
         }
-        if let (Outcome::Failed(failure), None) = (run.outcome, &self.found) {
-            let Watch {
-                shared_stacks,
-                rounds,
-                ..
-            } = plan.watch;
-            let schedule = Schedule {
-                shared_stacks,
-                rounds,
-                switches: run.departures(),
-            };
-            self.found = Some(Counterexample {
-                failure,
-                schedule,
-                delays: plan.bias.delays,
-            });
+        if let Outcome::Failed(failure) = run.outcome {
+            self.keep_if_simplest(failure, plan, &run);
         }
         Ok(())
+    }
+
+    fn keep_if_simplest(&mut self, failure: Failure, plan: Plan, run: &Run) {
+        let schedule = Schedule {
+            shared_stacks: plan.watch.shared_stacks,
+            rounds: plan.watch.rounds,
+            switches: run.departures(),
+        };
+        match &self.found {
+            None => self.found_after = self.tally.steps,
+            Some(known) if known.schedule.switches.len() <= schedule.switches.len() => return,
+            Some(_) => {}
+        }
+        self.found = Some(Counterexample {
+            failure,
+            schedule,
+            delays: plan.bias.delays,
+        });
     }
 
     fn count(&mut self, run: &Run, trace: &Trace) {

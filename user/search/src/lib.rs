@@ -4,10 +4,10 @@
 //! here, behind the [`Subject`] trait, so the host's tests drive the very code that ships.
 //!
 //! - `touch` and [`trace`]: which steps of a log depend on which.
-//! - `strategy`: four ways to pick the next plan.
+//! - `strategy`: six ways to pick the next plan.
 //! - `campaign`: shares the work among them, and knows what they have covered.
 //! - `explorer`: the search as a whole, from the first run to the [`Findings`].
-//! - `shrink`: takes the needless switches out of a failing schedule.
+//! - `shrink` and `regroup`: take the needless switches out of a failing schedule.
 //! - [`token`]: a schedule as one word.
 //! - [`story`], [`chart`] and [`summary`]: the result, in the author's terms.
 
@@ -19,6 +19,7 @@ extern crate alloc;
 mod campaign;
 pub mod chart;
 mod explorer;
+mod regroup;
 mod shrink;
 pub mod story;
 pub mod strategy;

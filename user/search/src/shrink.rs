@@ -1,11 +1,14 @@
 //! Takes the needless switches out of a failing schedule, by delta debugging.
 
+use crate::regroup::{Keep, regroup};
+use crate::trace::Trace;
 use crate::{Counterexample, Outcome, Run, Schedule, Subject};
 use abi::Tid;
 use abi::control::{Bias, Delay, Flags, Kind, MAX_STEPS, Plan, Switch};
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::time::Duration;
+use inspect::Role;
 
 /// We settle for what we have after this many steps.
 const MAX_STEPS_SPENT: usize = 900_000;
@@ -34,12 +37,14 @@ pub fn shrink<S: Subject>(
         spent: 0,
         culprit: Tid::MAIN,
     };
+    shrinker.regroup()?;
     shrinker.try_one_preemption(finest_rounds)?;
     shrinker.jump_to_culprit()?;
     loop {
         let before = shrinker.switches().len();
         shrinker.drop_stretches()?;
         shrinker.cut_out_go_betweens()?;
+        shrinker.regroup()?;
         if shrinker.switches().len() == before {
             return Ok(shrinker.best);
         }
@@ -49,6 +54,27 @@ pub fn shrink<S: Subject>(
 impl<S: Subject> Shrinker<'_, S> {
     fn switches(&self) -> &[Switch] {
         &self.best.schedule.switches
+    }
+
+    /// Each try leaves more of the run as it was: the last keeps every conflict in its order, even
+    /// those inside libraries.
+    fn regroup(&mut self) -> Result<(), S::Error> {
+        if self.switches().len() < 2 || self.spent >= MAX_STEPS_SPENT {
+            return Ok(());
+        }
+        let run = self.run(&self.best.schedule.plan())?;
+        let loose = Trace::new(&run.log, |step| self.subject.role(step));
+        let exact = Trace::new(&run.log, |_| Role::Program);
+        for trace in [&loose, &exact] {
+            for keep in [Keep::WhatLedToTheEnd, Keep::Everything] {
+                let before = self.switches().len();
+                self.attempt(regroup(trace, keep))?;
+                if self.switches().len() < before {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
     }
 
     /// A random schedule has a switch wherever a thread ends, and they all depend on each other.
@@ -85,7 +111,13 @@ impl<S: Subject> Shrinker<'_, S> {
         let is_first_there = |delay: &Delay| seen.insert((delay.instruction, delay.visit));
         let mut delays: Vec<_> = delays
             .into_iter()
-            .chain(self.best.delays.clone())
+            .chain(
+                self.best
+                    .delays
+                    .iter()
+                    .copied()
+                    .filter(|delay| delay.visit != Delay::EVERY_VISIT),
+            )
             .filter(is_first_there)
             .collect();
         while let Some(delay) = delays
@@ -166,16 +198,19 @@ impl<S: Subject> Shrinker<'_, S> {
         })
     }
 
-    /// Keeps `schedule` if the program fails in the same way under it.
+    /// Keeps `schedule` if the program fails in the same way under it, with fewer switches.
     fn attempt_whole(&mut self, schedule: Schedule) -> Result<(), S::Error> {
         if self.spent >= MAX_STEPS_SPENT {
             return Ok(());
         }
         let run = self.run(&schedule.plan())?;
-        if run.outcome == Outcome::Failed(self.best.failure) {
-            // Some of its switches may not have come into play.
+        // Some of its switches may not have come into play.
+        let switches = run.departures();
+        if run.outcome == Outcome::Failed(self.best.failure)
+            && switches.len() < self.switches().len()
+        {
             self.best.schedule = Schedule {
-                switches: run.departures(),
+                switches,
                 ..schedule
             };
         }

@@ -8,7 +8,7 @@
 //! out. We trust the library, and its locks would hide the program's own races.
 
 use crate::touch::{OBJECT, QUEUE, Touch, add_touches, is_programs_own};
-use abi::control::{Entry, Flags, Kind, Switch};
+use abi::control::{Delay, Entry, Flags, Kind, Switch};
 use abi::{Call, Tid};
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -99,16 +99,30 @@ impl<'a> Trace<'a> {
 
     /// Whether `taken` could conflict with `pending`, if that were taken at the same point.
     pub fn may_conflict(&self, taken: usize, pending: usize) -> bool {
-        let [taken, pending] = [taken, pending].map(|index| &self.steps[index]);
+        let may_end_wait = self.steps[taken].entry.kind() != Kind::Access
+            && self.steps[pending].entry.kind() == Kind::Resume;
+        self.steps[pending].affects_all() || may_end_wait || self.clash(taken, pending)
+    }
+
+    /// The same, by what they touch alone.
+    pub fn clash(&self, taken: usize, pending: usize) -> bool {
+        let [taken, pending] =
+            [taken, pending].map(|index| &self.touches[self.steps[index].touches.clone()]);
         let clashes = |a: &Touch| {
-            let mut others = self.touches[pending.touches.clone()].iter();
-            others.any(|b| a.overlaps(b) && (a.changes || b.stores))
+            pending
+                .iter()
+                .any(|b| a.overlaps(b) && (a.changes || b.stores))
         };
-        let may_end_wait =
-            taken.entry.kind() != Kind::Access && pending.entry.kind() == Kind::Resume;
-        pending.affects_all()
-            || may_end_wait
-            || self.touches[taken.touches.clone()].iter().any(clashes)
+        taken.iter().any(clashes)
+    }
+
+    /// The steps that a forced switch gave to their threads.
+    pub fn departures(&self) -> impl Iterator<Item = usize> {
+        (1..self.steps.len()).filter(|&step| self.steps[step].entry.has(Flags::DEPARTS))
+    }
+
+    pub fn steps_of(&self, thread: usize, from: usize) -> impl Iterator<Item = usize> {
+        (from..self.steps.len()).filter(move |&step| self.steps[step].thread == thread)
     }
 
     /// The switch by which `thread` takes step number `step`, which must not be the first.
@@ -263,6 +277,22 @@ impl Step<'_> {
             Role::Unlocking => true,
         };
         self.is_contested && (!is_bookkeeping || self.affects_all())
+    }
+
+    /// Holds its thread back just before it.
+    pub fn delay(&self) -> Delay {
+        Delay {
+            instruction: self.entry.instruction,
+            visit: self.entry.visit,
+            thread: Some(self.entry.thread),
+        }
+    }
+
+    /// Whether its thread could have taken the next step too.
+    pub fn could_go_on(&self) -> bool {
+        !self
+            .readiness()
+            .any(|change| change == (self.thread, false))
     }
 
     pub fn runs_own_code(&self) -> bool {

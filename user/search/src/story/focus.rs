@@ -1,7 +1,6 @@
 //! Cuts a long run down to what happens around its forced switches and its end.
 
 use crate::trace::Trace;
-use abi::control::Flags;
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
@@ -20,9 +19,9 @@ impl<'a> Focus<'a> {
         let steps = &trace.steps;
         let mut turning_points = Vec::from([steps.len()]);
         let mut cast: BTreeSet<_> = steps.last().map(|step| step.thread).into_iter().collect();
-        for index in (1..steps.len()).filter(|&index| steps[index].entry.has(Flags::DEPARTS)) {
+        for index in trace.departures() {
             let stopped = steps[index - 1].thread;
-            let comes_back = (index..steps.len()).find(|&later| steps[later].thread == stopped);
+            let comes_back = trace.steps_of(stopped, index).next();
             turning_points.extend([index].into_iter().chain(comes_back));
             cast.extend([stopped, steps[index].thread]);
             // Whoever last touched what it touches on its return is the other side of the race.

@@ -2,21 +2,20 @@
 //!
 //! We do so for each contested instruction in turn. Every thread that gets there waits for all
 //! the others, so one run opens the same window in a hundred threads at once. Threads with
-//! different jobs pass through the same instructions of a lock, so each *team* of threads that run
-//! the same code is also held back by itself.
+//! different jobs pass through the same instructions of a lock, so each team of threads is also
+//! held back by itself.
 
+use super::teams::{MAX_TEAMS, Teams};
 use super::{MAX_REMEMBERED, Strategy, steps_to_bias};
 use crate::trace::Trace;
 use abi::Tid;
-use abi::control::{Bias, Delay, Flags, Kind, Plan, Watch};
-use alloc::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use abi::control::{Bias, Delay, Flags, HeldOrder, Kind, Plan, Watch};
+use alloc::collections::BinaryHeap;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 use hashbrown::HashMap;
 
-/// Any further teams count as the last.
-const MAX_TEAMS: usize = 8;
 /// Threads go in step for this many rounds of a loop, and at this many places.
 const ROUNDS_IN_STEP: u16 = 3;
 const MAX_STORES: usize = 200;
@@ -50,25 +49,11 @@ pub struct HoldBack {
     /// For each instruction and visit, one bit for each team that has been there.
     known: HashMap<(u64, u16), u8>,
     waiting: BinaryHeap<Reverse<Attempt>>,
-    /// Of each thread.
-    teams: Vec<usize>,
+    teams: Teams,
     longest_run: usize,
     /// Every promising store, to hold back at all of them at once.
     stores: Vec<Delay>,
     proposals: usize,
-}
-
-fn teams(trace: &Trace) -> Vec<usize> {
-    let mut code = vec![BTreeSet::new(); trace.threads];
-    for step in trace.steps.iter().filter(|step| step.runs_own_code()) {
-        code[step.thread].insert(step.entry.instruction);
-    }
-    let mut numbers = BTreeMap::new();
-    let number = |code| {
-        let next = numbers.len().min(MAX_TEAMS - 1);
-        *numbers.entry(code).or_insert(next)
-    };
-    code.into_iter().map(number).collect()
 }
 
 impl HoldBack {
@@ -80,10 +65,7 @@ impl HoldBack {
             steps: steps_to_bias(self.longest_run),
             ..Bias::default()
         };
-        Plan {
-            bias,
-            ..Plan::new(watch.clone(), Vec::new())
-        }
+        Plan::biased(watch.clone(), bias)
     }
 }
 
@@ -101,7 +83,7 @@ impl Strategy for HoldBack {
             order,
             ..
         }) = self.waiting.pop()?;
-        let threads = self.teams.len() as u32;
+        let threads = self.teams.threads() as u32;
         let ranks = match order {
             Order::InTurn | Order::Hasty => Vec::new(),
             Order::Backwards => [threads].into_iter().chain(1..threads).collect(),
@@ -112,29 +94,28 @@ impl Strategy for HoldBack {
             visit,
             thread,
         };
-        let members = (1..)
-            .zip(&self.teams)
-            .filter(|&(_, &theirs)| Some(theirs) == team);
         let bias = Bias {
             ranks,
             delays: match team {
                 None => [delay(None)].into(),
-                Some(_) => members.map(|(id, _)| delay(Some(Tid(id)))).collect(),
+                Some(team) => self
+                    .teams
+                    .members(team)
+                    .map(|thread| delay(Some(Tid(thread as u32 + 1))))
+                    .collect(),
             },
-            last_first: matches!(order, Order::Backwards | Order::Hasty),
+            held_order: match order {
+                Order::InTurn | Order::NewestFirst => HeldOrder::Earliest,
+                Order::Backwards | Order::Hasty => HeldOrder::Latest,
+            },
             hasty: order == Order::Hasty,
             steps: steps_to_bias(self.longest_run),
         };
-        Some(Plan {
-            bias,
-            ..Plan::new(watch.clone(), Vec::new())
-        })
+        Some(Plan::biased(watch.clone(), bias))
     }
 
     fn observe(&mut self, trace: &Trace) {
-        if trace.threads > self.teams.len() {
-            self.teams = teams(trace);
-        }
+        self.teams.observe(trace);
         self.longest_run = self.longest_run.max(trace.steps.len());
         // For each thread its last promising instruction, and how often it went from one to another.
         let mut last = vec![None; trace.threads];
@@ -147,7 +128,7 @@ impl Strategy for HoldBack {
             let (instruction, visit, team) = (
                 step.entry.instruction,
                 step.entry.visit,
-                self.teams[step.thread],
+                self.teams.of(step.thread),
             );
             if self.known.len() >= MAX_REMEMBERED / MAX_TEAMS {
                 return;

@@ -1,14 +1,19 @@
 //! Ways to pick the next schedule. Each finds bugs that the others are slow to find.
 
 mod bounded;
+mod cut_in;
 mod hold_back;
 mod pct;
 mod reversal;
+mod scatter;
+mod teams;
 
 pub use bounded::Bounded;
+pub use cut_in::CutIn;
 pub use hold_back::HoldBack;
 pub use pct::Pct;
 pub use reversal::Reversal;
+pub use scatter::Scatter;
 
 use crate::trace::Trace;
 use abi::control::{Plan, Watch};

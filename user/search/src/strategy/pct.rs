@@ -7,7 +7,7 @@
 
 use super::{Strategy, steps_to_bias};
 use crate::trace::Trace;
-use abi::control::{Bias, Delay, Kind, Plan, Watch};
+use abi::control::{Bias, Delay, HeldOrder, Kind, Plan, Watch};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use fastrand::Rng;
@@ -58,14 +58,13 @@ impl Strategy for Pct {
         let bias = Bias {
             ranks,
             delays: (0..changes).filter_map(|_| self.change_point()).collect(),
-            last_first: self.random.bool(),
+            held_order: self
+                .random
+                .choice([HeldOrder::Earliest, HeldOrder::Latest])?,
             hasty: self.random.bool(),
             steps: steps_to_bias(self.longest_run),
         };
-        Some(Plan {
-            bias,
-            ..Plan::new(watch.clone(), Vec::new())
-        })
+        Some(Plan::biased(watch.clone(), bias))
     }
 
     fn learn(&mut self, trace: &Trace) {
@@ -75,14 +74,9 @@ impl Strategy for Pct {
             .iter()
             .filter(|step| step.is_contested && step.entry.kind() != Kind::Resume)
         {
-            let (instruction, visit) = (step.entry.instruction, step.entry.visit);
-            let delay = Delay {
-                instruction,
-                visit,
-                thread: Some(step.entry.thread),
-            };
+            let delay = step.delay();
             let group = self.steps[usize::from(step.is_promising())]
-                .entry(instruction)
+                .entry(delay.instruction)
                 .or_default();
             match group.len() {
                 ..SAMPLES => group.push(delay),

@@ -1,0 +1,102 @@
+//! The record of a run: its steps, and what each led to.
+
+use crate::{Call, Tid, numbered, record};
+
+numbered! {
+    /// The first four are steps. The rest are notes on what the step before them led to.
+    pub enum Kind {
+        /// `size` bytes at `address`, which afterwards begin with `value`.
+        Access = 0,
+        /// System call `call`, with the arguments `address`, `value` and `size`.
+        Call = 1,
+        /// A thread's first step.
+        Start = 2,
+        /// The rest of the call that it waited in, with that call's fields.
+        Resume = 3,
+        /// The instruction touched a second place, with the fields of an access.
+        AlsoAccess = 4,
+        /// `thread` can run. It may be new.
+        Ready = 5,
+        /// `thread` waits.
+        Waits = 6,
+        /// `thread` goes round in a loop that only another thread can end.
+        Spins = 7,
+        /// `thread` has ended, and the word at `address` says so to whoever joins it.
+        Exits = 8,
+        /// Page `value` of the stack of `thread` should be among [`super::Watch::shared_stacks`].
+        SharedStack = 9,
+    }
+}
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Flags: u8 {
+        const STORES = 1 << 0;
+        /// Memory is different afterwards.
+        const CHANGES = 1 << 1;
+        const ATOMIC = 1 << 2;
+        /// Left to itself, the kernel would have picked another thread for this step.
+        const DEPARTS = 1 << 3;
+        /// The step took in other accesses, because the thread is the only one.
+        const ALONE = 1 << 4;
+        /// The step took in other accesses, because its loop has used up [`super::Watch::rounds`].
+        const SKIPS = 1 << 5;
+        /// On [`Kind::Ready`]: only because no other thread could run.
+        const LAST_RESORT = 1 << 6;
+        /// On [`Kind::Resume`]: the wait ran out of time.
+        const TIMED_OUT = 1 << 7;
+    }
+}
+
+record! {
+    pub struct Entry {
+        pub instruction: u64,
+        pub address: u64,
+        pub value: u64,
+        pub thread: Tid,
+        pub size: u32,
+        /// How many steps the thread has taken at this instruction, this one included.
+        pub visit: u16,
+        pub call: u16,
+        pub kind: u8,
+        pub flags: u8,
+        pub unused: u16,
+    }
+}
+
+impl Entry {
+    pub fn new(kind: Kind, thread: Tid) -> Self {
+        Self {
+            kind: kind as u8,
+            thread,
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        Kind::from_number(self.kind.into()).unwrap_or(Kind::Start)
+    }
+
+    #[inline]
+    pub fn is_step(&self) -> bool {
+        self.kind <= Kind::Resume as u8
+    }
+
+    /// Whether it has any of `flags`.
+    #[inline]
+    pub fn has(&self, flags: Flags) -> bool {
+        self.flags & flags.bits() != 0
+    }
+
+    /// Whether it is a call on the primitive whose handle is `address`. Each kind of primitive has
+    /// ten call numbers, of which the first makes one.
+    pub fn takes_handle(&self) -> bool {
+        let primitives = Call::SemaphoreCreate as u16..Call::LockOrderWatch as u16;
+        primitives.contains(&self.call) && !self.call.is_multiple_of(10)
+    }
+
+    pub fn set(&mut self, flags: Flags) {
+        self.flags |= flags.bits();
+    }
+}
