@@ -12,7 +12,7 @@ use x86_64::registers::control::Cr2;
 
 pub use crate::sched::reschedule;
 
-/// Traps from ring 3. The work is done with interrupts on, so it can be preempted.
+/// Traps from ring 3. All but the briefest work is done with interrupts on, so it can be preempted.
 impl Handler for Task {
     #[inline(always)]
     fn handle(&mut self, registers: &mut Registers) {

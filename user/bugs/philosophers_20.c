@@ -1,5 +1,5 @@
 // Twenty philosophers, each taking the left fork first. All twenty must be caught in between.
-// explore: deadlock, 160, forks[
+// explore: deadlock, 40, forks[
 #include "bug.h"
 
 #define SEATS 20

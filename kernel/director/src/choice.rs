@@ -10,8 +10,8 @@ use core::cmp::Reverse;
 /// The most steps in one turn.
 const QUANTUM: u32 = 2000;
 /// How often a dozing thread may overtake those that a bias holds back. A thread that polls for
-/// one of them would do so for ever.
-const OVERTAKES: u32 = 6;
+/// one of them would do so for ever. It is enough for a lock's 100 spins before it sleeps.
+const OVERTAKES: u32 = 10;
 
 /// A thread's place in the plan's bias.
 pub struct Standing {

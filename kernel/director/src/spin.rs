@@ -38,6 +38,8 @@ pub struct History {
     last_novelty: usize,
     /// The threads that are set aside.
     spinners: Vec<usize>,
+    /// One of them has been let go on by itself, and has done nothing new yet.
+    is_solo: bool,
 }
 
 impl History {
@@ -47,6 +49,7 @@ impl History {
             sightings: vec![Sighting::default(); SLOTS],
             last_novelty: 0,
             spinners: Vec::new(),
+            is_solo: false,
         }
     }
 
@@ -76,6 +79,7 @@ pub struct Circling {
     valid_from: usize,
     memory_when_left: u64,
     idle_steps: u32,
+    idle_steps_when_it_gave_way: u32,
     gave_way: u32,
     has_skipped: bool,
     /// Steps for which it is watched, however many rounds its loop has had.
@@ -88,6 +92,8 @@ pub struct Circling {
     retries_allowed: usize,
     /// Steps to go on for once the circle is seen, so that each retry stops at another point.
     grace: usize,
+    /// Each memory digest and instruction from which it has gone on by itself, and got nowhere.
+    dead_ends: Vec<(u64, u64)>,
 }
 
 impl Circling {
@@ -97,8 +103,23 @@ impl Circling {
 
     pub fn come_back(&mut self, history: &History, when: usize) {
         if self.memory_when_left != history.memory {
-            (self.valid_from, self.idle_steps) = (when, 0);
+            self.valid_from = when;
+            self.stop_idling();
         }
+    }
+
+    fn stop_idling(&mut self) {
+        (self.idle_steps, self.idle_steps_when_it_gave_way) = (0, 0);
+    }
+
+    /// The interval varies, so that a loop does not give way at the same point every time.
+    fn has_idled_enough(&mut self) -> bool {
+        let is_due =
+            self.idle_steps - self.idle_steps_when_it_gave_way >= IDLE_STEPS + self.gave_way % 7;
+        if is_due {
+            self.idle_steps_when_it_gave_way = self.idle_steps;
+        }
+        is_due
     }
 
     pub fn idle_rounds(&self) -> u32 {
@@ -138,6 +159,7 @@ impl Director {
         own_state: &dyn Fn() -> Option<u64>,
     ) -> bool {
         let (me, when) = (self.current, self.log.len());
+        let has_changed = self.step().has(Flags::CHANGES);
         let was_unwatched = self.step().has(Flags::SKIPS | Flags::ALONE);
         if was_unwatched {
             self.history.forget();
@@ -170,7 +192,10 @@ impl Director {
             circling.gave_way = 0;
             // A loop that has begun to run unwatched goes on doing so.
             if !was_unwatched {
-                circling.idle_steps = 0;
+                circling.stop_idling();
+            }
+            if core::mem::take(&mut self.history.is_solo) {
+                self.wake_spinners(None);
             }
             return true;
         }
@@ -180,12 +205,11 @@ impl Director {
         let is_exact = last.when >= circling.valid_from
             && slot.own_state.is_some()
             && slot.own_state == last.own_state;
-        if is_exact {
+        if self.history.is_solo && has_changed && self.untried_spinner().is_some() {
+            self.join_spinners();
+        } else if is_exact {
             self.set_aside(step, last.when);
-        } else if circling
-            .idle_steps
-            .is_multiple_of(IDLE_STEPS + circling.gave_way % 7)
-        {
+        } else if self.threads[me].circling.has_idled_enough() {
             self.give_way();
         }
         false
@@ -228,8 +252,16 @@ impl Director {
         circling.retries = if is_retry { circling.retries + 1 } else { 0 };
         circling.grace = circling.retries;
         circling.set_aside_at = self.log.len();
-        self.history.spinners.push(me);
-        self.set_status(me, Status::Spinning);
+        if !is_retry {
+            circling.dead_ends.clear();
+        }
+        self.join_spinners();
+    }
+
+    fn join_spinners(&mut self) {
+        self.history.is_solo = false;
+        self.history.spinners.push(self.current);
+        self.set_status(self.current, Status::Spinning);
     }
 
     /// The current thread has been in exactly this state before, with no step in between.
@@ -258,6 +290,9 @@ impl Director {
 
     /// Lets those go on whose circle touches `word`, or all if we do not know what has changed.
     pub(crate) fn wake_spinners(&mut self, word: Option<u64>) {
+        if self.history.is_solo {
+            return;
+        }
         for at in (0..self.history.spinners.len()).rev() {
             let index = self.history.spinners[at];
             let circling = &self.threads[index].circling;
@@ -270,10 +305,29 @@ impl Director {
         }
     }
 
+    /// A thread that waits for a spinlock may so far have looked only while it was held. So before
+    /// we call it a livelock, each spinner goes on undisturbed from each state that the others'
+    /// circles take memory through.
+    fn untried_spinner(&self) -> Option<usize> {
+        self.history.spinners.iter().copied().find(|&index| {
+            let dead_ends = &self.threads[index].circling.dead_ends;
+            !dead_ends.contains(&self.starting_point(index))
+        })
+    }
+
+    fn starting_point(&self, index: usize) -> (u64, u64) {
+        (self.history.memory, self.threads[index].pending.instruction)
+    }
+
     pub(crate) fn spinner_to_retry(&mut self) -> Option<usize> {
+        let untried = self.untried_spinner();
         let mut spinners = self.history.spinners.iter().copied();
-        let index =
-            spinners.find(|&index| self.threads[index].circling.deserves_retry(&self.history))?;
+        let deserves_retry =
+            |&index: &usize| self.threads[index].circling.deserves_retry(&self.history);
+        let index = untried.or_else(|| spinners.find(deserves_retry))?;
+        self.history.is_solo = untried.is_some();
+        let start = self.starting_point(index);
+        self.threads[index].circling.dead_ends.push(start);
         self.release(index);
         Some(index)
     }
@@ -300,6 +354,16 @@ impl Director {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_counted_spin_gives_way_at_intervals() {
+        let mut circling = Circling::default();
+        let gives_way = |&step: &u32| {
+            circling.idle_steps = step;
+            circling.has_idled_enough() && circling.gives_way() > 0
+        };
+        assert_eq!(Vec::from_iter((1..=100).filter(gives_way)), [24, 49, 75]);
+    }
 
     #[test]
     fn the_steps_of_a_short_loop_are_remembered_even_if_they_clash() {

@@ -59,7 +59,9 @@ pub fn first_stack<E>(
     let words = [count].into_iter().chain(addresses).chain([0, 0]);
     let words = words.chain(auxiliary.into_iter().flatten());
 
-    let bottom = random_at - (8 * words.clone().count() as u64).next_multiple_of(16);
+    // Any thread may read all this. So it shares no page with the main thread's variables, or
+    // `explore` would have to watch those too.
+    let bottom = (random_at - 8 * words.clone().count() as u64) / PAGE * PAGE;
     for (word, at) in words.zip((bottom..).step_by(8)) {
         write(at, &word.to_le_bytes())?;
     }

@@ -84,7 +84,7 @@ fn the_first_stack_points_at_each_argument() {
     let stack = &page[(bottom % 4096) as usize..];
     let word = |index: usize| u64::from_le_bytes(stack.as_chunks().0[index]);
     let at = |address: u64| &stack[stack.len() - (TOP - address) as usize..];
-    assert_eq!((stack.len() % 16, word(0), word(4), word(5)), (0, 3, 0, 0));
+    assert_eq!((bottom % 4096, word(0), word(4), word(5)), (0, 3, 0, 0));
     for (index, argument) in [(1, "name\0"), (2, "\0"), (3, "a b\0")] {
         assert!(at(word(index)).starts_with(argument.as_bytes()));
     }

@@ -12,8 +12,8 @@ const STEPS_TO_START: u64 = 200;
 /// How the work is shared, in the order of [`Campaign::strategies`].
 const SHARES: [u64; STRATEGIES] = [1, 6, 5, 4, 3, 1];
 const STRATEGIES: usize = 6;
-/// The rest are random, and their schedules have many switches.
-const TIDY_STRATEGIES: usize = 4;
+/// The same once a failure is known, and we want one with fewer switches.
+const SHARES_TO_SIMPLIFY: [u64; STRATEGIES] = [1, 6, 2, 12, 0, 0];
 
 /// What a search that found nothing can promise.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -76,14 +76,17 @@ impl Campaign {
     }
 
     /// From the strategy that is furthest behind its share. The first plan has no switches.
-    /// If it is to be `tidy`, the random strategies come last.
-    pub fn propose(&mut self, tidy: bool) -> Plan {
+    pub fn propose(&mut self, has_failed: bool) -> Plan {
+        let shares = if has_failed {
+            SHARES_TO_SIMPLIFY
+        } else {
+            SHARES
+        };
         let mut order: [usize; STRATEGIES] = core::array::from_fn(|index| index);
         order.sort_by_key(|&index| {
-            (
-                tidy && index >= TIDY_STRATEGIES,
-                self.spent[index] / SHARES[index],
-            )
+            self.spent[index]
+                .checked_div(shares[index])
+                .unwrap_or(u64::MAX)
         });
         let watch = self.watch.clone();
         let proposal = order

@@ -4,7 +4,7 @@
 //! run of each campaign shows how long the program is, and so which other campaigns are of use.
 
 use crate::campaign::{Campaign, Coverage};
-use crate::shrink::shrink;
+use crate::shrink::{Effort, shrink};
 use crate::trace::Trace;
 use crate::{Failure, Outcome, Run, Schedule, Subject};
 use abi::control::{Bias, Delay, Kind, MAX_STEPS, Plan, StackPage, Watch};
@@ -26,9 +26,10 @@ const LEAST_TIME_FOR_A_RUN: Duration = Duration::from_secs(2);
 const RUNS_TO_CALL_IT_ALWAYS: u64 = 200;
 const STEPS_TO_CALL_IT_ALWAYS: u64 = 150_000;
 
-/// If a failure has more forced switches than this, we look for a simpler one, for so many steps.
-const FEW_SWITCHES: usize = 5;
-const STEPS_TO_FIND_SIMPLER: u64 = 400_000;
+/// If a failure has more than a few forced switches, we go on looking for a simpler one.
+const FEW_SWITCHES: u64 = 2;
+const STEPS_TO_SAVE_A_SWITCH: u64 = 25_000;
+const MOST_STEPS_TO_SIMPLIFY: u64 = 800_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
@@ -83,8 +84,6 @@ struct Explorer<'a, S> {
     time_for_a_run: Duration,
     tally: Tally,
     found: Option<Counterexample>,
-    /// The tally's steps at the first failure.
-    found_after: u64,
 }
 
 pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, S::Error> {
@@ -96,35 +95,19 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         time_for_a_run: LEAST_TIME_FOR_A_RUN,
         tally: Tally::default(),
         found: None,
-        found_after: 0,
     };
     explorer.scout()?;
     while !explorer.is_done() {
         explorer.try_one()?;
     }
-    let (coverage, tally, limit) = (explorer.coverage(), explorer.tally, explorer.time_for_a_run);
-    let contested = explorer
-        .campaigns
-        .iter()
-        .flat_map(Campaign::contested)
-        .collect();
-    let whole = explorer
-        .campaigns
-        .iter()
-        .filter(|campaign| campaign.length > 0);
-    let finest = whole
-        .map(|campaign| campaign.watch.rounds)
-        .max()
-        .unwrap_or(0);
-    let counterexample = explorer
-        .found
-        .map(|found| shrink(subject, found, finest, limit))
-        .transpose()?;
+    let (coverage, tally) = (explorer.coverage(), explorer.tally);
+    explorer.simplify()?;
+    let contested = explorer.campaigns.iter().flat_map(Campaign::contested);
     Ok(Findings {
         tally,
         coverage,
-        counterexample,
-        contested,
+        contested: contested.collect(),
+        counterexample: explorer.found,
     })
 }
 
@@ -155,13 +138,9 @@ impl<S: Subject> Explorer<'_, S> {
         let may_always_fail = failed == schedules
             && schedules < RUNS_TO_CALL_IT_ALWAYS
             && steps < STEPS_TO_CALL_IT_ALWAYS;
-        let will_do = |found: &Counterexample| {
-            found.schedule.switches.len() <= FEW_SWITCHES
-                || steps - self.found_after >= STEPS_TO_FIND_SIMPLER
-        };
         schedules >= self.budget.schedules
             || elapsed >= self.budget.time
-            || (self.found.as_ref().is_some_and(will_do) && !may_always_fail)
+            || (self.found.is_some() && !may_always_fail)
             || self.coverage().is_complete
     }
 
@@ -179,13 +158,19 @@ impl<S: Subject> Explorer<'_, S> {
     }
 
     fn try_one(&mut self) -> Result<(), S::Error> {
-        // The first campaign is the cheapest, and gets as much work as the others together.
-        let behind = |&index: &usize| self.campaigns[index].spent() << u32::from(index > 0);
+        // The first campaign is the cheapest, and gets as much work as the others together, until
+        // it has run every schedule with one forced switch.
+        let behind = |&index: &usize| {
+            let campaign = &self.campaigns[index];
+            let is_well_searched = campaign.coverage().bound >= Some(1);
+            campaign.spent() << (u32::from(index > 0) + 3 * u32::from(is_well_searched))
+        };
         let index = (0..self.campaigns.len())
             .min_by_key(behind)
             .expect("one always stays");
         let is_first = self.campaigns[index].spent() == 0;
-        let plan = self.campaigns[index].propose(self.found.is_some());
+        let plan = self.campaigns[index]
+            .propose(self.found.is_some() && self.tally.failed < self.tally.schedules);
 
         let started = self.subject.clock();
         let limit = if is_first {
@@ -234,16 +219,46 @@ impl<S: Subject> Explorer<'_, S> {
             rounds: plan.watch.rounds,
             switches: run.departures(),
         };
-        match &self.found {
-            None => self.found_after = self.tally.steps,
-            Some(known) if known.schedule.switches.len() <= schedule.switches.len() => return,
-            Some(_) => {}
+        if self
+            .switches()
+            .is_none_or(|known| schedule.switches.len() < known)
+        {
+            self.found = Some(Counterexample {
+                failure,
+                schedule,
+                delays: plan.bias.delays,
+            });
         }
-        self.found = Some(Counterexample {
-            failure,
-            schedule,
-            delays: plan.bias.delays,
-        });
+    }
+
+    fn switches(&self) -> Option<usize> {
+        Some(self.found.as_ref()?.schedule.switches.len())
+    }
+
+    /// Shrinks what was found. If that is still tangled, another failure may be simpler.
+    fn simplify(&mut self) -> Result<(), S::Error> {
+        self.shrink(Effort::Guess)?;
+        let (start, shrunk) = (self.tally.steps, self.switches());
+        while let Some(switches) = self.switches()
+            && self.tally.steps - start < steps_to_simplify(switches)
+            && self.tally.elapsed < self.budget.time / 2
+        {
+            self.try_one()?;
+        }
+        if self.switches() != shrunk {
+            self.shrink(Effort::Guess)?;
+        }
+        self.shrink(Effort::Thorough)
+    }
+
+    fn shrink(&mut self, effort: Effort) -> Result<(), S::Error> {
+        let whole = self.campaigns.iter().filter(|campaign| campaign.length > 0);
+        let finest = whole.map(|campaign| campaign.watch.rounds).max();
+        if let Some(found) = self.found.take() {
+            let (rounds, limit) = (finest.unwrap_or(0), self.time_for_a_run);
+            self.found = Some(shrink(self.subject, found, effort, rounds, limit)?);
+        }
+        Ok(())
     }
 
     fn count(&mut self, run: &Run, trace: &Trace) {
@@ -315,6 +330,11 @@ impl<S: Subject> Explorer<'_, S> {
         let seed = self.budget.seed.wrapping_add(rounds.into());
         self.campaigns.push(Campaign::new(watch, seed));
     }
+}
+
+fn steps_to_simplify(switches: usize) -> u64 {
+    let excess = (switches as u64).saturating_sub(FEW_SWITCHES);
+    MOST_STEPS_TO_SIMPLIFY.min(excess * STEPS_TO_SAVE_A_SWITCH)
 }
 
 fn newly_shared(run: &Run) -> Vec<StackPage> {

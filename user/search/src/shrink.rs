@@ -11,7 +11,7 @@ use core::time::Duration;
 use inspect::Role;
 
 /// We settle for what we have after this many steps.
-const MAX_STEPS_SPENT: usize = 900_000;
+const MAX_STEPS_SPENT: usize = 500_000;
 const STEPS_TO_START: usize = 200;
 
 struct Shrinker<'a, S> {
@@ -23,10 +23,20 @@ struct Shrinker<'a, S> {
     culprit: Tid,
 }
 
+/// How much work to put in.
+#[derive(Clone, Copy)]
+pub enum Effort {
+    /// A few guesses, each of which may take out nearly all the switches.
+    Guess,
+    /// Until no switch can go.
+    Thorough,
+}
+
 /// `finest_rounds` is the most rounds of a loop that the program can afford to have watched.
 pub fn shrink<S: Subject>(
     subject: &mut S,
     found: Counterexample,
+    effort: Effort,
     finest_rounds: u32,
     time_for_a_run: Duration,
 ) -> Result<Counterexample, S::Error> {
@@ -37,18 +47,23 @@ pub fn shrink<S: Subject>(
         spent: 0,
         culprit: Tid::MAIN,
     };
-    shrinker.regroup()?;
-    shrinker.try_one_preemption(finest_rounds)?;
-    shrinker.jump_to_culprit()?;
-    loop {
-        let before = shrinker.switches().len();
-        shrinker.drop_stretches()?;
-        shrinker.cut_out_go_betweens()?;
-        shrinker.regroup()?;
-        if shrinker.switches().len() == before {
-            return Ok(shrinker.best);
+    match effort {
+        Effort::Guess => {
+            shrinker.try_one_preemption(finest_rounds)?;
+            shrinker.regroup()?;
+            shrinker.jump_to_culprit()?;
         }
+        Effort::Thorough => loop {
+            let before = shrinker.switches().len();
+            shrinker.regroup()?;
+            shrinker.drop_stretches()?;
+            shrinker.cut_out_go_betweens()?;
+            if shrinker.switches().len() == before {
+                break;
+            }
+        },
     }
+    Ok(shrinker.best)
 }
 
 impl<S: Subject> Shrinker<'_, S> {
@@ -122,7 +137,7 @@ impl<S: Subject> Shrinker<'_, S> {
             .collect();
         while let Some(delay) = delays
             .pop()
-            .filter(|_| self.switches().len() > 1 && self.spent < MAX_STEPS_SPENT / 2)
+            .filter(|_| self.switches().len() > 1 && self.spent < MAX_STEPS_SPENT * 2 / 3)
         {
             let bias = Bias {
                 delays: [delay].into(),

@@ -162,6 +162,27 @@ fn a_program_that_never_ends_is_cut_short_and_not_accused() {
     assert!(!findings.coverage.is_complete);
 }
 
+#[test]
+fn three_switches_are_found_among_a_hundred_threads() {
+    const PHASE: Variable = 5;
+    let mut workers = vec![vec![Swap(COUNTER, 1)]; 100];
+    workers[40] = (1..=4).map(|phase| Put(PHASE, phase)).collect();
+    // It fails if it reads 1 and then 3.
+    let unless = |phase, skip| {
+        [
+            Load(PHASE),
+            JumpIf(phase, 3),
+            Swap(TURN, 0),
+            JumpIf(0, skip),
+        ]
+    };
+    workers[75] = [&unless(1, 6)[..], &unless(3, 2), &[Expect(0)]].concat();
+    let findings = search(&mut Model::new(workers, &[]));
+    let found = findings.counterexample.expect("a failure");
+    assert!(found.schedule.switches.len() <= 4, "{found:?}");
+    assert!(findings.tally.schedules < 500, "{:?}", findings.tally);
+}
+
 fn random_program(random: &mut Rng) -> Vec<Vec<Op>> {
     let (threads, length) = random
         .choice([(2, 4), (3, 2), (2, 3)])

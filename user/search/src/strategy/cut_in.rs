@@ -1,4 +1,5 @@
-//! Lets a preempted thread cut back in, just after another has touched what it is about to touch.
+//! Lets a thread that is preempted or asleep cut back in, just after another has touched what it
+//! is about to touch.
 //!
 //! That preempts the other thread in turn, so the next run can go one switch deeper. Each switch
 //! follows from a conflict, and threads that have no part in it add no schedules. So a bug that
@@ -9,21 +10,24 @@ use super::{MAX_REMEMBERED, Strategy, steps_to_bias};
 use crate::trace::Trace;
 use abi::control::{Bias, Delay, Kind, Plan, Switch, Watch};
 use alloc::collections::BinaryHeap;
+use alloc::vec;
 use alloc::vec::Vec;
 use core::cmp::Reverse;
 use director::mix;
 use hashbrown::{HashMap, HashSet};
 
-const MOST_PREEMPTIONS: usize = 6;
-/// A run with more forced switches than this is too tangled to build on.
+/// We follow up the first so many times in a run that a thread is preempted, sleeps or yields.
+const MOST_STOPS: usize = 6;
+/// After this many forced switches, a run is too tangled to build on.
 const MOST_SWITCHES: usize = 24;
-/// How many of the preempted thread's contested steps count as what it is about to do.
+/// How many of the stopped thread's contested steps count as what it is about to do.
 const LOOK_AHEAD: usize = 4;
 /// We cut into this many rounds of a loop, and into its last.
 const FIRST_ROUNDS: usize = 4;
 
 enum Attempt {
-    /// The first preemption, of one thread whose team is otherwise only held back as a whole.
+    /// A first preemption that `hold_back` leaves out or puts off: of one member of a team, or of
+    /// a thread that has done nothing yet.
     Hold(Delay),
     Follow(Vec<Switch>),
 }
@@ -57,6 +61,7 @@ impl CutIn {
 
     fn add_first_preemptions(&mut self, trace: &Trace) {
         let mut rounds: HashMap<_, usize> = HashMap::new();
+        let mut has_begun = vec![false; trace.threads];
         for (index, step) in trace.steps.iter().enumerate() {
             if !step.is_promising() || step.entry.kind() == Kind::Resume {
                 continue;
@@ -66,7 +71,8 @@ impl CutIn {
                 .or_default();
             *round += 1;
             let is_alone = self.teams.members(self.teams.of(step.thread)).count() == 1;
-            if *round <= FIRST_ROUNDS && !is_alone {
+            let is_first = !core::mem::replace(&mut has_begun[step.thread], true);
+            if *round <= FIRST_ROUNDS && (!is_alone || is_first) {
                 self.add(self.digest(0, trace, index), 1 + *round, || {
                     Attempt::Hold(step.delay())
                 });
@@ -74,49 +80,71 @@ impl CutIn {
         }
     }
 
-    /// `preemptions` are the steps that other threads took in a preempted one's place.
-    fn add_cuts(&mut self, trace: &Trace, preemptions: &[usize]) -> Option<()> {
-        let stopped_at = *preemptions.last()?;
-        let stopped = trace.steps[stopped_at - 1].thread;
-        let mut its_steps = trace.steps_of(stopped, stopped_at).peekable();
-        let comes_back = *its_steps.peek()?;
-        let plans: Vec<_> = its_steps
+    /// The steps before `end` after which the thread that was stopped at `stop` might cut in, each
+    /// with how long a shot that is.
+    fn rivals(&self, trace: &Trace, stop: usize, end: usize) -> Vec<(usize, usize)> {
+        let mut its_steps = trace
+            .steps_of(trace.steps[stop - 1].thread, stop)
+            .peekable();
+        let comes_back = its_steps.peek().copied().unwrap_or(stop);
+        let intends: Vec<_> = its_steps
             .filter(|&step| trace.steps[step].is_contested)
             .take(LOOK_AHEAD)
             .collect();
 
-        let mut rivals: HashMap<_, Vec<_>> = HashMap::new();
-        for index in stopped_at..comes_back - 1 {
+        // A late round of a loop is a place of its own if it comes from another line.
+        let mut places: HashMap<_, Vec<_>> = HashMap::new();
+        let mut came_from = vec![0; trace.threads];
+        for index in stop..comes_back.min(end) - 1 {
             let step = &trace.steps[index];
-            let clashes = |&planned: &usize| trace.clash(index, planned);
-            if let Some(ahead) = plans.iter().position(clashes) {
-                let place = (self.teams.of(step.thread), step.entry.instruction);
-                rivals.entry(place).or_default().push((index, ahead));
+            if !step.is_contested {
+                continue;
+            }
+            if let Some(ahead) = intends.iter().position(|&it| trace.clash(index, it)) {
+                let team = self.teams.of(step.thread);
+                let place = (team, came_from[step.thread], step.entry.instruction);
+                places.entry(place).or_default().push((index, ahead));
+            }
+            if step.runs_own_code() {
+                came_from[step.thread] = step.entry.instruction;
             }
         }
-        let mut cuts = Vec::new();
-        for rounds in rivals.values() {
+
+        let mut rivals = Vec::new();
+        let has_loop = places.values().any(|rounds| rounds.len() > FIRST_ROUNDS);
+        for rounds in places.values() {
+            let stands_out = has_loop && rounds.len() == 1;
             let chosen = rounds.iter().take(FIRST_ROUNDS).chain(rounds.last());
-            cuts.extend(chosen.enumerate().map(|(round, &(index, ahead))| {
+            rivals.extend(chosen.enumerate().map(|(round, &(index, ahead))| {
                 let is_in_library = !trace.steps[index].runs_own_code();
-                (index, round + ahead + 2 * usize::from(is_in_library))
+                (
+                    index,
+                    round + ahead + 2 * usize::from(is_in_library && !stands_out),
+                )
             }));
         }
-        cuts.sort_unstable();
+        rivals.sort_unstable();
+        rivals
+    }
 
-        let so_far = preemptions
+    /// `stop` is a step that another thread took in place of one that could have gone on.
+    fn add_cuts(&mut self, trace: &Trace, departures: &[usize], stop: usize) {
+        let (before, after) = departures.split_at(departures.partition_point(|&at| at <= stop));
+        let next_preemption = after.iter().find(|&&at| trace.steps[at - 1].could_go_on());
+        let end = next_preemption.or(departures.get(MOST_SWITCHES));
+        let so_far = before
             .iter()
+            .chain([&stop])
             .fold(1, |digest, &at| self.digest(digest, trace, at - 1));
-        for (rival, doubt) in cuts {
+        for (rival, doubt) in self.rivals(trace, stop, end.copied().unwrap_or(usize::MAX)) {
             let digest = self.digest(so_far, trace, rival);
-            self.add(digest, preemptions.len() + doubt, || {
-                let cut = trace.switch(rival + 1, stopped);
-                let before = trace.departures().take_while(|&step| step <= rival);
-                let before = before.map(|step| trace.switch(step, trace.steps[step].thread));
-                Attempt::Follow(before.chain([cut]).collect())
+            self.add(digest, before.len() + doubt, || {
+                let kept = departures.iter().take_while(|&&at| at <= rival);
+                let kept = kept.map(|&at| trace.switch(at, trace.steps[at].thread));
+                let cut = trace.switch(rival + 1, trace.steps[stop - 1].thread);
+                Attempt::Follow(kept.chain([cut]).collect())
             });
         }
-        Some(())
     }
 }
 
@@ -140,12 +168,17 @@ impl Strategy for CutIn {
         self.teams.observe(trace);
         self.longest_run = self.longest_run.max(trace.steps.len());
         let departures: Vec<_> = trace.departures().take(MOST_SWITCHES + 1).collect();
-        let preempts = |&step: &usize| trace.steps[step - 1].could_go_on();
-        let preemptions: Vec<_> = departures.iter().copied().filter(preempts).collect();
         if departures.is_empty() {
             self.add_first_preemptions(trace);
-        } else if departures.len() <= MOST_SWITCHES && preemptions.len() < MOST_PREEMPTIONS {
-            self.add_cuts(trace, &preemptions);
+        }
+        let is_stop = |&step: &usize| {
+            let [last, next] = [&trace.steps[step - 1], &trace.steps[step]];
+            last.thread != next.thread && last.could_go_on()
+        };
+        let end = departures.get(MOST_SWITCHES).copied();
+        let stops = (1..end.unwrap_or(trace.steps.len())).filter(is_stop);
+        for stop in stops.take(MOST_STOPS) {
+            self.add_cuts(trace, &departures, stop);
         }
     }
 }
