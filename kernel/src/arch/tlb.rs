@@ -85,6 +85,13 @@ pub unsafe fn enter(_: &InterruptsOff, root: PhysFrame) {
     }
 }
 
+/// Whether a shootdown in the address space at `root` must wait for this CPU.
+#[inline(always)]
+pub fn is_entered(_: &InterruptsOff, root: PhysFrame) -> bool {
+    let tlb = mine();
+    tlb.in_use.load(Relaxed) && tlb.root.load(Relaxed) == root.start_address().as_u64()
+}
+
 /// This CPU will touch no user address until the next [`enter`].
 #[inline]
 pub fn leave(_: &InterruptsOff) {

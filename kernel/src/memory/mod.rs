@@ -7,6 +7,7 @@ mod page_table;
 mod regions;
 pub mod space;
 pub mod stacks;
+mod unlocked;
 mod user;
 mod watch;
 

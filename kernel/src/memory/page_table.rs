@@ -4,6 +4,8 @@ use super::{Claimant, frames};
 use crate::arch::{PAGE, physical};
 use abi::Result;
 use core::ops::Range;
+use core::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use x86_64::PhysAddr;
 use x86_64::structures::paging::page_table::PageTableEntry;
 use x86_64::structures::paging::{PageTable, PageTableFlags as Flags, PhysFrame};
 
@@ -26,6 +28,29 @@ unsafe fn table<'a>(frame: PhysFrame) -> &'a mut PageTable {
 
 fn index(address: u64, shift: u32) -> usize {
     (address >> shift) as usize % 512
+}
+
+/// The frame and flags of the page at `address`, in tables that another CPU may be changing.
+///
+/// # Safety
+/// `root` must be a top-level table, under which no table is freed meanwhile.
+#[inline(always)]
+pub unsafe fn peek(root: PhysFrame, address: u64) -> Option<(PhysAddr, Flags)> {
+    const FRAME: u64 = 0x000f_ffff_ffff_f000;
+    let (mut frame, mut flags) = (root.start_address(), Flags::empty());
+    for shift in [TOP, TOP - LEVEL, LEAF + LEVEL, LEAF] {
+        let entry = physical(frame + 8 * index(address, shift) as u64);
+        // SAFETY: `frame` is a table, and an entry is only ever changed by a single store.
+        let entry = unsafe { AtomicU64::from_ptr(entry) }.load(SeqCst);
+        (frame, flags) = (
+            PhysAddr::new_truncate(entry & FRAME),
+            Flags::from_bits_retain(entry),
+        );
+        if !flags.contains(Flags::PRESENT) {
+            return None;
+        }
+    }
+    Some((frame, flags))
 }
 
 impl PageTables {

@@ -42,7 +42,7 @@ impl Pages {
 }
 
 pub struct AddressSpace {
-    root: PhysFrame,
+    pub(super) root: PhysFrame,
     mappings: SpinLock<Mappings>,
 }
 
@@ -301,7 +301,7 @@ fn flags_for(protection: Protection) -> Flags {
 }
 
 #[inline]
-fn allows(flags: Flags, access: Access) -> bool {
+pub(super) fn allows(flags: Flags, access: Access) -> bool {
     flags.contains(Flags::USER_ACCESSIBLE)
         && match access {
             Access::Read => true,

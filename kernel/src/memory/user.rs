@@ -1,15 +1,15 @@
 //! Reading and writing a process's memory.
 //!
 //! The kernel never follows a pointer from ring 3. It looks each page up in the process's own
-//! tables, under their lock, and copies through the physical map. So a wild pointer is an error
-//! and never a fault, and no other thread can unmap the page halfway through.
+//! tables and copies through the physical map. So a wild pointer is an error and never a fault.
+//! No other thread can free the page halfway through: we hold the tables' lock, or see `unlocked`.
 
 use super::{Access, AddressSpace};
-use crate::arch::PAGE;
+use crate::arch::{InterruptsOff, PAGE};
 use abi::{Error, Result};
 use bytemuck::Pod;
 use core::marker::PhantomData;
-use core::sync::atomic::AtomicU32;
+use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
 /// Ring 3's claim that there is a `T` at an address. Each use checks it.
 #[derive(Debug, PartialEq, Eq)]
@@ -90,21 +90,49 @@ impl AddressSpace {
         self.page_by_page(to, length, Access::Write, |_, _, _| {})
     }
 
-    /// Lets `use_it` at a word that ring 3 may be changing at the same time.
+    /// Lets `use_it` change a word that ring 3 may be changing at the same time.
     #[inline]
     pub fn with_word<R>(
         &self,
         word: UserPtr<u32>,
-        access: Access,
         use_it: impl FnOnce(&AtomicU32) -> R,
     ) -> Result<R> {
         if !word.address.is_multiple_of(4) {
             return Err(Error::Invalid);
         }
         let mut mappings = self.lock();
-        let word = mappings.reach(word.address, access)?;
+        let word = mappings.reach(word.address, Access::Write)?;
         // SAFETY: it is aligned, and stays mapped while we hold the lock.
         Ok(use_it(unsafe { AtomicU32::from_ptr(word.cast()) }))
+    }
+
+    #[inline]
+    pub fn load_word(&self, word: UserPtr<u32>) -> Result<u32> {
+        if !word.address.is_multiple_of(4) {
+            return Err(Error::Invalid);
+        }
+        self.briefly(word.address, Access::Read, |word| {
+            // SAFETY: it is aligned, and stays mapped meanwhile.
+            unsafe { AtomicU32::from_ptr(word.cast()) }.load(SeqCst)
+        })
+    }
+
+    /// Lets `touch` at the byte at `address` and the rest of its page. It must take no lock.
+    #[inline(always)]
+    fn briefly<R>(
+        &self,
+        address: u64,
+        access: Access,
+        touch: impl FnOnce(*mut u8) -> R,
+    ) -> Result<R> {
+        let off = InterruptsOff::new();
+        match self.reach_unlocked(&off, address, access) {
+            Some(user) => Ok(touch(user)),
+            None => {
+                let mut mappings = self.lock();
+                Ok(touch(mappings.reach(address, access)?))
+            }
+        }
     }
 
     fn page_by_page(
@@ -118,8 +146,7 @@ impl AddressSpace {
         while done < length {
             let address = start.skip(done).address;
             let piece = (length - done).min((PAGE - address % PAGE) as usize);
-            let mut mappings = self.lock();
-            copy(mappings.reach(address, access)?, done, piece);
+            self.briefly(address, access, |user| copy(user, done, piece))?;
             done += piece;
         }
         Ok(())

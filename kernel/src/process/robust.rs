@@ -4,7 +4,7 @@
 //! that each thread holds, and the kernel reads it when the thread exits.
 
 use super::{Member, Process};
-use crate::memory::{Access, UserPtr};
+use crate::memory::UserPtr;
 use crate::sync::Futexes;
 use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -49,9 +49,9 @@ pub fn mark_abandoned(process: &Process, member: &Member) {
 fn mark(process: &Process, member: &Member, entry: u64, offset: i64) {
     let word = UserPtr::new((entry & !INHERITS).wrapping_add_signed(offset));
     let abandon = |value| (value & OWNER == member.tid.0).then_some(value & WAITERS | OWNER_DIED);
-    let marked = process.space.with_word(word, Access::Write, |word| {
-        word.try_update(SeqCst, SeqCst, abandon)
-    });
+    let marked = process
+        .space
+        .with_word(word, |word| word.try_update(SeqCst, SeqCst, abandon));
     // The waiters at an inheriting futex are handed the lock instead.
     if matches!(marked, Ok(Ok(_))) && entry & INHERITS == 0 {
         process.futexes.wake(word, 1, Futexes::ANY);

@@ -7,13 +7,12 @@
 
 use super::futex_map::FutexMap;
 use crate::arch::{Rank, SpinLock};
-use crate::memory::{Access, AddressSpace, UserPtr};
+use crate::memory::{AddressSpace, UserPtr};
 use crate::sched::{self, Wait};
 use abi::options::Protocol;
 use abi::records::LockKind;
 use abi::{Deadline, Error, Result};
 use alloc::sync::Arc;
-use core::sync::atomic::Ordering::SeqCst;
 
 /// Those of one process.
 pub struct Futexes {
@@ -99,10 +98,7 @@ impl Futexes {
     }
 
     fn expect(&self, word: UserPtr<u32>, expected: u32) -> Result {
-        let value = self
-            .space
-            .with_word(word, Access::Read, |word| word.load(SeqCst))?;
-        if value == expected {
+        if self.space.load_word(word)? == expected {
             Ok(())
         } else {
             Err(Error::TryAgain)

@@ -7,7 +7,7 @@
 
 use super::futex_map::FutexMap;
 use crate::arch::{Rank, SpinLock};
-use crate::memory::{Access, AddressSpace, UserPtr};
+use crate::memory::{AddressSpace, UserPtr};
 use crate::sched::{self, Table, ThreadId, WaitQueue, current, time};
 use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
 use abi::options::Protocol;
@@ -110,7 +110,7 @@ impl InheritingFutexes {
     }
 
     fn with<R>(&self, word: UserPtr<u32>, use_it: impl FnOnce(&AtomicU32) -> R) -> Result<R> {
-        self.space.with_word(word, Access::Write, use_it)
+        self.space.with_word(word, use_it)
     }
 }
 

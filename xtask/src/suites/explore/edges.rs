@@ -123,6 +123,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
     )
 }
 
+/// Neither many schedules nor many threads in an ordinary run leave anything behind.
 fn leaks(runner: &mut Runner) -> Result<()> {
     let schedules = if is_thorough() { 100_000 } else { 500 };
     let explore = |count: u32| {
@@ -130,6 +131,11 @@ fn leaks(runner: &mut Runner) -> Result<()> {
             program("locked_counter")?.under(words(&format!("explore --json --schedules {count}"))),
         )
     };
+    let source = checkout::root()?.join("user/linux/many_threads.c");
+    let joins = Program::resolve(
+        &[source.into(), "1".into(), "100000".into()],
+        &Compiler::default(),
+    )?;
     let before = std::cell::OnceCell::new();
     let cases = vec![
         Case::of_program("edges/leaks/warm-up", explore(20)?, |run| {
@@ -145,6 +151,10 @@ fn leaks(runner: &mut Runner) -> Result<()> {
                 "it stopped early"
             );
             Ok(())
+        }),
+        Case::of_program("edges/leaks/joins", joins, |run| {
+            run.expect_output(&["100000 were made and joined"])
+                .map(drop)
         }),
         Case::of_program("edges/leaks/after", program("census")?, |run| {
             run.expect_exactly(before.get().context("there is no count from before")?)
