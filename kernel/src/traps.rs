@@ -12,42 +12,59 @@ use x86_64::registers::control::Cr2;
 
 pub use crate::sched::reschedule;
 
-/// Traps from ring 3. All but the briefest work is done with interrupts on, so it can be preempted.
+/// Traps from ring 3. What a brief call does not need is out of line, to keep its path short.
 impl Handler for Task {
     #[inline(always)]
     fn handle(&mut self, registers: &mut Registers) {
-        if let Some(control) = &self.process.control {
-            return under_control(&control.clone(), self, registers);
-        }
-        match registers.trap() {
-            Trap::SystemCall if syscall::is_brief(registers) => syscall::handle(self, registers),
-            Trap::SystemCall => interrupts::allowed_during(|| syscall::handle(self, registers)),
-            Trap::Exception(number) => {
-                // Read first: once we can be preempted, another thread's fault can change it.
-                let address = Cr2::read_raw();
-                interrupts::allowed_during(|| self.handle_exception(number, address, registers));
-            }
-            Trap::Interrupt(number) => interrupt(number),
-            Trap::Start => {}
+        let is_call = registers.trap() == Trap::SystemCall;
+        if is_call && self.process.control.is_none() && syscall::is_brief(registers) {
+            syscall::handle(self, registers)
+        } else {
+            any_trap(self, registers)
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn before_return(&mut self, registers: &mut Registers) -> Next {
-        if self.must_stop() {
-            self.note_last_registers(registers);
-            Next::Stop
-        } else if self.is_signalled() {
-            interrupts::allowed_during(|| self.deliver_signals(registers));
-            Next::AskAgain
+        if self.must_stop() || self.is_signalled() {
+            instead_of_resuming(self, registers)
         } else {
             Next::Resume
         }
     }
 }
 
-/// The same traps, for a process whose schedule `explore` or `replay` chooses.
+/// The work is done with interrupts on, so it can be preempted.
 #[inline(never)]
+fn any_trap(task: &mut Task, registers: &mut Registers) {
+    if let Some(control) = &task.process.control {
+        return under_control(&control.clone(), task, registers);
+    }
+    match registers.trap() {
+        Trap::SystemCall => interrupts::allowed_during(|| syscall::handle(task, registers)),
+        Trap::Exception(number) => {
+            // Read first: once we can be preempted, another thread's fault can change it.
+            let address = Cr2::read_raw();
+            interrupts::allowed_during(|| task.handle_exception(number, address, registers));
+        }
+        Trap::Interrupt(number) => interrupt(number),
+        Trap::Start => {}
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn instead_of_resuming(task: &mut Task, registers: &mut Registers) -> Next {
+    if task.must_stop() {
+        task.note_last_registers(registers);
+        Next::Stop
+    } else {
+        interrupts::allowed_during(|| task.deliver_signals(registers));
+        Next::AskAgain
+    }
+}
+
+/// As `any_trap`, for a process whose schedule `explore` or `replay` chooses.
 fn under_control(control: &Control, task: &mut Task, registers: &mut Registers) {
     match registers.trap() {
         Trap::SystemCall => {

@@ -42,6 +42,7 @@ pub fn yield_now() {
 }
 
 /// Preempts the running thread if another should run here. For the trap dispatcher.
+#[inline(never)]
 pub fn reschedule() {
     lock().switch(Place::Front);
 }
