@@ -26,8 +26,7 @@ const LEAST_TIME_FOR_A_RUN: Duration = Duration::from_secs(2);
 const RUNS_TO_CALL_IT_ALWAYS: u64 = 200;
 const STEPS_TO_CALL_IT_ALWAYS: u64 = 150_000;
 
-/// If a failure has more than a few forced switches, we go on looking for a simpler one.
-const FEW_SWITCHES: u64 = 2;
+/// If a failure has more than one forced switch, we go on looking for a simpler one.
 const STEPS_TO_SAVE_A_SWITCH: u64 = 25_000;
 const MOST_STEPS_TO_SIMPLIFY: u64 = 800_000;
 
@@ -333,7 +332,7 @@ impl<S: Subject> Explorer<'_, S> {
 }
 
 fn steps_to_simplify(switches: usize) -> u64 {
-    let excess = (switches as u64).saturating_sub(FEW_SWITCHES);
+    let excess = (switches as u64).saturating_sub(1);
     MOST_STEPS_TO_SIMPLIFY.min(excess * STEPS_TO_SAVE_A_SWITCH)
 }
 

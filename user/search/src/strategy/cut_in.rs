@@ -37,6 +37,7 @@ pub struct CutIn {
     teams: Teams,
     /// Digests of the attempts' preemptions, which name teams and not threads.
     known: HashSet<u64>,
+    looked_at: HashSet<u64>,
     attempts: Vec<Attempt>,
     /// Indices of attempts, each behind how long a shot it is.
     waiting: BinaryHeap<Reverse<(usize, usize)>>,
@@ -52,8 +53,12 @@ impl CutIn {
             .fold(before, mix)
     }
 
+    fn is_full(&self) -> bool {
+        self.known.len() >= MAX_REMEMBERED / MOST_SWITCHES
+    }
+
     fn add(&mut self, digest: u64, long_shot: usize, attempt: impl FnOnce() -> Attempt) {
-        if self.known.len() < MAX_REMEMBERED / MOST_SWITCHES && self.known.insert(digest) {
+        if !self.is_full() && self.known.insert(digest) {
             self.waiting.push(Reverse((long_shot, self.attempts.len())));
             self.attempts.push(attempt());
         }
@@ -136,6 +141,11 @@ impl CutIn {
             .iter()
             .chain([&stop])
             .fold(1, |digest, &at| self.digest(digest, trace, at - 1));
+        // Most runs stop where others have, and a second look at one of the same length is wasted.
+        let outline = mix(so_far, trace.steps.len() as u64);
+        if self.looked_at.len() >= MAX_REMEMBERED || !self.looked_at.insert(outline) {
+            return;
+        }
         for (rival, doubt) in self.rivals(trace, stop, end.copied().unwrap_or(usize::MAX)) {
             let digest = self.digest(so_far, trace, rival);
             self.add(digest, before.len() + doubt, || {
@@ -165,6 +175,9 @@ impl Strategy for CutIn {
     }
 
     fn observe(&mut self, trace: &Trace) {
+        if self.is_full() {
+            return;
+        }
         self.teams.observe(trace);
         self.longest_run = self.longest_run.max(trace.steps.len());
         let departures: Vec<_> = trace.departures().take(MOST_SWITCHES + 1).collect();

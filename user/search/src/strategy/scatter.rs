@@ -44,12 +44,18 @@ impl Strategy for Scatter {
         Some(Plan::biased(watch.clone(), bias))
     }
 
-    fn observe(&mut self, trace: &Trace) {
+    fn learn(&mut self, trace: &Trace) {
         self.longest_run = self.longest_run.max(trace.steps.len());
         for step in trace.steps.iter().filter(|step| step.is_promising()) {
             if step.entry.kind() != Kind::Resume && self.instructions.len() < MOST_INSTRUCTIONS {
                 self.instructions.insert(step.entry.instruction);
             }
+        }
+    }
+
+    fn observe(&mut self, trace: &Trace) {
+        if self.longest_run == 0 {
+            self.learn(trace);
         }
     }
 }
