@@ -29,6 +29,7 @@ const STEPS_TO_CALL_IT_ALWAYS: u64 = 150_000;
 /// If a failure has more than one forced switch, we go on looking for a simpler one.
 const STEPS_TO_SAVE_A_SWITCH: u64 = 25_000;
 const MOST_STEPS_TO_SIMPLIFY: u64 = 800_000;
+const MOST_TIME_TO_SIMPLIFY: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
@@ -237,10 +238,12 @@ impl<S: Subject> Explorer<'_, S> {
     /// Shrinks what was found. If that is still tangled, another failure may be simpler.
     fn simplify(&mut self) -> Result<(), S::Error> {
         self.shrink(Effort::Guess)?;
+        // Runs that hang take few steps, so the time is limited too.
+        let end = (self.budget.time / 2).min(self.tally.elapsed + MOST_TIME_TO_SIMPLIFY);
         let (start, shrunk) = (self.tally.steps, self.switches());
         while let Some(switches) = self.switches()
             && self.tally.steps - start < steps_to_simplify(switches)
-            && self.tally.elapsed < self.budget.time / 2
+            && self.tally.elapsed < end
         {
             self.try_one()?;
         }

@@ -37,6 +37,7 @@ pub struct CutIn {
     teams: Teams,
     /// Digests of the attempts' preemptions, which name teams and not threads.
     known: HashSet<u64>,
+    /// Digests of the stops whose rivals have been sought.
     looked_at: HashSet<u64>,
     attempts: Vec<Attempt>,
     /// Indices of attempts, each behind how long a shot it is.
