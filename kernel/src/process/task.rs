@@ -106,6 +106,7 @@ impl Task {
         // If the whole process is ending, its memory is evidence, and nobody is left to wake.
         if self.process.is_ending() {
             self.process.dismiss(&self.member);
+            self.process.inheriting_futexes.wait_out_lockers();
         } else {
             self.leave_the_others();
         }

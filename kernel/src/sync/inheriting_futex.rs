@@ -32,7 +32,8 @@ impl InheritingFutexes {
     }
 
     /// May sleep. Fails with `Deadlock` if waiting would close a cycle, as on Linux.
-    /// `find_thread` knows the process's threads that have not begun to [abandon](Self::abandon).
+    /// A thread that `find_thread` knows must take this lock again before it is gone: in
+    /// [`abandon`](Self::abandon), or in [`wait_out_lockers`](Self::wait_out_lockers).
     pub fn lock(
         &self,
         word: UserPtr<u32>,
@@ -107,6 +108,12 @@ impl InheritingFutexes {
             // If the word is gone, the scheduler passes the turnstile on with our other locks.
             let _unmapped = self.with(word, pass_on);
         }
+    }
+
+    /// The calling thread is exiting, and keeps its locks. Another may have just looked it up as
+    /// an owner, and has yet to tell the scheduler so.
+    pub fn wait_out_lockers(&self) {
+        drop(self.map.lock());
     }
 
     fn with<R>(&self, word: UserPtr<u32>, use_it: impl FnOnce(&AtomicU32) -> R) -> Result<R> {

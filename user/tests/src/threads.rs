@@ -1,13 +1,13 @@
 //! The scheduler, and what each thread keeps across a switch.
 
 use crate::actor::{Actor, leak};
-use crate::raw::call;
+use crate::raw::{Lock, call};
 use crate::support::{ending_of, in_threads, leaks_nothing, nth_cpu, start_scene, until};
 use abi::linux::{MapFlags, Protection};
 use abi::records::ExitCause;
 use abi::{Call, CpuSet, Priority};
 use core::arch::asm;
-use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst};
 use runtime::call::address;
 use runtime::time::{self, Duration};
 use runtime::{memory, process, system, thread};
@@ -23,9 +23,11 @@ pub const TESTS: &[crate::Test] = crate::named![
     no_cpu_keeps_using_a_replaced_page,
     a_kill_ends_spinners_at_top_priority,
     many_short_threads_leak_nothing,
+    a_process_can_end_while_a_futex_s_owner_is_being_named,
 ];
 
-pub const SCENES: &[crate::Test] = crate::named![spin_everywhere, make_and_join];
+pub const SCENES: &[crate::Test] =
+    crate::named![spin_everywhere, make_and_join, exit_among_lockers];
 
 fn every_cpu_runs_the_thread_that_is_bound_to_it() {
     assert_eq!(thread::affinity().len(), system::describe().cpus as usize);
@@ -224,4 +226,29 @@ fn make_and_join() {
 
 fn many_short_threads_leak_nothing() {
     leaks_nothing(|| assert_eq!(ending_of("threads::make_and_join"), (ExitCause::Exited, 0)));
+}
+
+/// Two threads keep asking for futexes that the main thread owns, until it ends the process.
+fn exit_among_lockers() {
+    let (owner, tries) = (thread::id().0, leak(AtomicU64::new(0)));
+    for _ in 0..2 {
+        let lock = Lock::Futex(AtomicU32::new(owner));
+        thread::spawn(move || {
+            loop {
+                tries.fetch_add(1, SeqCst);
+                let _times_out = lock.lock_until(time::after(Duration::from_millis(3)));
+            }
+        });
+    }
+    until(|| tries.load(SeqCst) >= 2);
+    process::exit(process::ExitCode::SUCCESS)
+}
+
+fn a_process_can_end_while_a_futex_s_owner_is_being_named() {
+    for _ in 0..100 {
+        assert_eq!(
+            ending_of("threads::exit_among_lockers"),
+            (ExitCause::Exited, 0)
+        );
+    }
 }
