@@ -210,6 +210,10 @@ impl<P: Payload> Table<P> {
     pub fn reserve(&mut self, threads: usize, queues: usize) {
         self.threads.reserve(threads);
         self.queues.reserve(queues);
+        // The set keeps its first node for good. Taken later, that would look like a leak.
+        let placeholder = (Instant::FAR, ThreadId(0));
+        self.timers.insert(placeholder);
+        self.timers.remove(&placeholder);
     }
 
     pub fn add_thread(

@@ -140,7 +140,6 @@ pub fn leaks_nothing(work: impl FnOnce()) -> Holdings {
     ));
     touch_stack();
     touch_own_image();
-    thread::sleep(Duration::from_millis(1)); // The kernel's first timer takes a node that it keeps.
     let before = Holdings::at_rest();
     work();
     assert_eq!(Holdings::at_rest(), before);
