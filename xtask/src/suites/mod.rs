@@ -15,6 +15,7 @@ mod lessons;
 mod linux;
 mod machines;
 mod own_program;
+mod released;
 mod screenshot;
 mod shell;
 mod trace;
@@ -39,6 +40,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("shell", shell::run),
     ("own-program", own_program::run),
     ("explore", explore::run),
+    ("released", released::run),
     ("trace", trace::run),
     ("gdb", gdb::run),
     ("machines", machines::run),

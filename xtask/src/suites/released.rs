@@ -1,0 +1,160 @@
+//! What users made with an earlier release still works. See `user/tests/released/README.md`.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use super::batch::{self, Case, Transcript};
+use super::{Runner, host, invoke};
+use crate::kit::checkout::{self, Checkout};
+use crate::kit::{Firmware, Kit, Profile};
+use crate::machine::{Machine, words};
+use crate::program::{Compiler, Program};
+use crate::progress;
+use crate::timeline::Timeline;
+
+pub fn run(runner: &mut Runner) -> Result<()> {
+    let mut rules = Checkout::open()?.host_cargo("test");
+    rules.args(["--package=search", "--test=released"]);
+    host::cargo_test(runner, rules)?;
+
+    let executables = unpack()?;
+    let program = |path: PathBuf| Program::resolve(&[path.into()], &Compiler::default());
+    for library in ["glibc", "musl", "rust"] {
+        let record = record(library)?;
+        for cpus in [1, 4] {
+            let replay = program(executables.join(library).join("order"))?
+                .replaying(record["schedule"].as_str());
+            let case = Case::of_program(format!("token/{library}/{cpus}cpu"), replay, |run| {
+                is_the_recorded_run(run, &record)
+            });
+            batch::run(runner, &Machine::with_cpus(cpus), vec![case])?;
+        }
+    }
+    let cases = vec![
+        prints("calls", program(folder()?.join("calls.c"))?, "calls.txt"),
+        prints(
+            "runtime/as-built",
+            program(executables.join("runtime"))?,
+            "runtime.txt",
+        ),
+        prints("runtime/rebuilt", program(rebuild()?)?, "runtime.txt"),
+        keeps_its_fields("lesson", "peterson swapped"),
+        keeps_its_fields("correct", "milk asymmetric"),
+    ];
+    batch::run(runner, &Machine::default(), cases)?;
+    runner.case("trace", the_trace_opens_whole);
+    Ok(())
+}
+
+fn folder() -> Result<PathBuf> {
+    Ok(checkout::root()?.join("user/tests/released"))
+}
+
+fn recorded(name: &str) -> Result<PathBuf> {
+    Ok(folder()?.join("recorded").join(name))
+}
+
+fn record(name: &str) -> Result<Value> {
+    let text = fs::read(recorded(&format!("{name}.json"))?)?;
+    Ok(serde_json::from_slice(&text)?)
+}
+
+fn unpack() -> Result<PathBuf> {
+    let folder = invoke::scratch()?.join("released");
+    fs::create_dir_all(&folder)?;
+    let mut tar = Command::new("tar");
+    tar.arg("-xzf").arg(recorded("executables.tar.gz")?);
+    progress::quietly(tar.current_dir(&folder))?;
+    Ok(folder)
+}
+
+/// The program in `runtime/`, over today's runtime.
+fn rebuild() -> Result<PathBuf> {
+    let mut cargo = Checkout::open()?.cross_cargo("build", Profile::Optimised)?;
+    progress::quietly(cargo.arg("--package=released"))?;
+    Ok(Kit::obtain(Profile::Optimised, Firmware::Bios)?.executable("released"))
+}
+
+fn is_the_recorded_run(run: &Transcript, record: &Value) -> Result<()> {
+    let failure = &record["failure"];
+    ensure!(failure["status"] == run.status, "the status differs");
+    for line in failure["output"].as_str().context("no output")?.lines() {
+        let mut printed = run.stdout.lines().chain(run.stderr.lines());
+        ensure!(printed.any(|ours| ours == line), "it once printed {line:?}");
+    }
+    Ok(())
+}
+
+fn prints(name: &str, program: Program, record: &'static str) -> Case<'static> {
+    Case::of_program(name, program, move |run| {
+        run.expect_status(0)?
+            .expect_exactly(&fs::read_to_string(recorded(record)?)?)
+    })
+}
+
+fn keeps_its_fields(name: &'static str, lesson: &str) -> Case<'static> {
+    let command = words(&format!("explore --json --schedules 2000 {lesson}"));
+    Case::new(format!("json/{name}"), command, move |run| {
+        let (then, now) = (record(name)?, serde_json::from_str::<Value>(&run.stdout)?);
+        for field in [
+            "/version",
+            "/program",
+            "/found",
+            "/complete",
+            "/threads",
+            "/failure/kind",
+            "/failure/status",
+        ] {
+            ensure!(then.pointer(field) == now.pointer(field), "{field} differs");
+        }
+        ensure!(
+            has_all_of(&now, &then),
+            "a field has gone or changed its type: {then}"
+        );
+        Ok(())
+    })
+}
+
+/// Whether `now` has each field of `then`, with a value of the same type.
+fn has_all_of(now: &Value, then: &Value) -> bool {
+    match (now, then) {
+        (Value::Object(now), Value::Object(then)) => then
+            .iter()
+            .all(|(key, then)| now.get(key).is_some_and(|now| has_all_of(now, then))),
+        (Value::Array(now), Value::Array(then)) => then
+            .iter()
+            .all(|then| now.iter().any(|now| has_all_of(now, then))),
+        _ => then.is_null() || std::mem::discriminant(now) == std::mem::discriminant(then),
+    }
+}
+
+fn the_trace_opens_whole() -> Result<()> {
+    let path = recorded("pathfinder.trace")?;
+    let timeline = Timeline::read(&fs::read(&path)?).context("it does not open")?;
+    let threads: Vec<_> = timeline.threads.iter().map(|it| it.name.as_str()).collect();
+    let found = (
+        timeline.events,
+        timeline.wakes.len(),
+        timeline.broken_rules.len(),
+    );
+    ensure!(
+        found == (115, 8, 0),
+        "events, wake-ups, broken rules: {found:?}"
+    );
+    ensure!(
+        threads == ["main", "weather", "radio", "bus", "watchdog"],
+        "{threads:?}"
+    );
+    let mut draw = invoke::proberen(["trace", "--out", "released.svg", "--from"])?;
+    invoke::finish(draw.arg(path), b"")?.judge(|run| run.expect_status(0).map(drop))?;
+    let picture = fs::read_to_string(invoke::scratch()?.join("released.svg"))?;
+    ensure!(
+        picture.contains("Priority inversion"),
+        "it tells another story"
+    );
+    Ok(())
+}
