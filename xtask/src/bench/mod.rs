@@ -1,4 +1,4 @@
-//! `bench`: runs `user/bench/bench.c` here and on Linux, in turns, and compares.
+//! `bench`: runs `user/tests/bench/bench.c` here and on Linux, in turns, and compares.
 
 mod figures;
 mod linux;
@@ -18,7 +18,7 @@ use crate::program::{Compiler, Libc, UserFile};
 use crate::status::Status;
 use crate::{files, progress, setup};
 
-const SOURCE: &str = include_str!("../../../user/bench/bench.c");
+const SOURCE: &str = include_str!("../../../user/tests/bench/bench.c");
 const TIME_LIMIT: Duration = Duration::from_secs(300);
 
 #[derive(Args)]

@@ -1,4 +1,4 @@
-//! The programs of `user/linux`, whose README explains the comments that steer these tests.
+//! The programs of `user/tests/linux`, whose README explains the comments that steer these tests.
 //!
 //! Linux is the oracle: the same executable must print the same and end the same here.
 
@@ -29,7 +29,7 @@ struct Sample {
 }
 
 pub fn run(runner: &mut Runner) -> Result<()> {
-    let samples = samples(&checkout::root()?.join("user/linux"))?;
+    let samples = samples(&checkout::root()?.join("user/tests/linux"))?;
     for cpus in [4, 1] {
         let mut cases = Vec::new();
         for sample in &samples {

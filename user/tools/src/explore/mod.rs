@@ -1,4 +1,4 @@
-//! `explore`: searches for a schedule that makes a program fail. The search is in `user/search`.
+//! `explore`: searches for a schedule that makes a program fail. The search is in `user/explorer/search`.
 
 pub mod controlled;
 

@@ -1,4 +1,4 @@
-//! The programs of `user/bugs`, whose README explains the comments that steer these tests.
+//! The programs of `user/tests/bugs`, whose README explains the comments that steer these tests.
 
 use std::cell::{OnceCell, RefCell};
 use std::fs;
@@ -75,7 +75,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
 
 fn bugs() -> Result<Vec<Bug>> {
     let mut bugs = Vec::new();
-    for entry in fs::read_dir(checkout::root()?.join("user/bugs"))? {
+    for entry in fs::read_dir(checkout::root()?.join("user/tests/bugs"))? {
         let path = entry?.path();
         let libraries: &[_] = match path.extension().and_then(|extension| extension.to_str()) {
             Some("c") => &[("glibc", Libc::Glibc), ("musl", Libc::Musl)],

@@ -25,7 +25,7 @@ const REFUSED: &[(&str, &str)] = &[
 ];
 
 fn program(name: &str) -> Result<Program> {
-    let path = checkout::root()?.join(format!("user/bugs/edges/{name}.c"));
+    let path = checkout::root()?.join(format!("user/tests/bugs/edges/{name}.c"));
     Program::resolve(&[path.into()], &Compiler::default())
 }
 
@@ -131,7 +131,7 @@ fn leaks(runner: &mut Runner) -> Result<()> {
             program("locked_counter")?.under(words(&format!("explore --json --schedules {count}"))),
         )
     };
-    let source = checkout::root()?.join("user/linux/many_threads.c");
+    let source = checkout::root()?.join("user/tests/linux/many_threads.c");
     let joins = Program::resolve(
         &[source.into(), "1".into(), "100000".into()],
         &Compiler::default(),
@@ -169,7 +169,7 @@ fn leaks(runner: &mut Runner) -> Result<()> {
 
 /// A token is for one binary, its arguments and its input.
 fn token_fits_one_run() -> Result<()> {
-    let source = checkout::root()?.join("user/bugs/edges/reads_input.c");
+    let source = checkout::root()?.join("user/tests/bugs/edges/reads_input.c");
     let run = |options: &[&str], argument: &str, input: &str| {
         let mut command = invoke::proberen(options)?;
         invoke::finish(command.arg(&source).arg(argument), input.as_bytes())

@@ -1,4 +1,4 @@
-//! `explore` finds every bug of `user/bugs` and of the lessons, and accuses nothing that is right.
+//! `explore` finds every bug of `user/tests/bugs` and of the lessons, and accuses nothing that is right.
 //!
 //! With `PROBEREN_THOROUGH` set, searches get their default time, each bug 200 ordinary runs and
 //! each token 100 replays, which is slow. `PROBEREN_FIGURES` prints what each search took.
