@@ -1,13 +1,18 @@
-//! The command line.
+//! The command line, and which command each word leads to.
 
 use std::ffi::OsString;
+use std::io::{self, Write};
 
+use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use clap_complete::Shell;
+use proberen::kit::Profile;
+use proberen::kit::checkout::Checkout;
+use proberen::kit::origin::Origin;
+use proberen::status::Status;
 
-use crate::commands::{dist, explore, gdb, image, run, stress, trace};
-use crate::kit::origin::Origin;
-use crate::{bench, suites};
+use crate::bench;
+use crate::commands::{dist, explore, gdb, image, lint, run, stress, test, trace};
 
 /// The commands that work on the source, and so only in a checkout.
 const FOR_DEVELOPERS: [&str; 4] = ["test", "lint", "cross", "dist"];
@@ -44,7 +49,7 @@ pub enum Command {
     /// Print completions for a shell
     Completions { shell: Shell },
     /// Run the tests
-    Test(suites::Options),
+    Test(test::Options),
     /// Make an archive of this command with everything built
     Dist(dist::Options),
     /// Check formatting and run clippy, on the host and bare-metal crates
@@ -79,12 +84,39 @@ pub fn parse() -> Command {
         .command
 }
 
+pub fn dispatch(command: Command) -> Result<Status> {
+    match command {
+        Command::Run(options) => run::run(options),
+        Command::Explore(options) => explore::explore(options),
+        Command::Gdb(options) => gdb::gdb(options),
+        Command::Trace(options) => trace::trace(options),
+        Command::Lessons => {
+            write!(io::stdout(), "{}", catalog::Listing::Lessons)?;
+            Ok(Status::OK)
+        }
+        Command::Image(options) => image::image(options),
+        Command::Stress(options) => stress::stress(options),
+        Command::Bench(options) => bench::bench(options),
+        Command::Completions { shell } => {
+            io::stdout().write_all(&completions(shell))?;
+            Ok(Status::OK)
+        }
+        Command::Test(options) => test::test(options),
+        Command::Dist(options) => dist::dist(options, completions),
+        Command::Lint => lint::lint(),
+        Command::Cross { subcommand, args } => {
+            let mut cargo = Checkout::open()?.cross_cargo(&subcommand, Profile::Optimised)?;
+            Ok(Status::of_success(cargo.args(args).status()?.success()))
+        }
+    }
+}
+
 fn for_users() -> clap::Command {
     let hide = |grammar: clap::Command, name| grammar.mut_subcommand(name, |it| it.hide(true));
     FOR_DEVELOPERS.into_iter().fold(Cli::command(), hide)
 }
 
-pub fn completions(shell: Shell) -> Vec<u8> {
+fn completions(shell: Shell) -> Vec<u8> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut for_users(), "proberen", &mut script);
     script

@@ -1,6 +1,9 @@
 //! Exit statuses, and which error earns which.
 
+use std::process::ExitCode;
 use std::{error, fmt, io};
+
+use crate::{cleanup, progress};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Status(pub u8);
@@ -20,7 +23,7 @@ impl Status {
         if success { Self::OK } else { Self::FAILED }
     }
 
-    pub fn of_error(error: &anyhow::Error) -> Self {
+    fn of_error(error: &anyhow::Error) -> Self {
         let io_kind = error.downcast_ref::<io::Error>().map(io::Error::kind);
         if error.is::<BadInput>() {
             Self::BAD_INPUT
@@ -30,6 +33,19 @@ impl Status {
             Self::MACHINE_FAILED
         }
     }
+}
+
+/// The whole of a `main`: does `work`, cleans up after a signal, and reports any error.
+pub fn conclude(work: impl FnOnce() -> anyhow::Result<Status>) -> ExitCode {
+    let outcome = cleanup::watch_signals().and_then(|()| work());
+    let status = outcome.unwrap_or_else(|error| {
+        let status = Status::of_error(&error);
+        if status != Status::BROKEN_PIPE {
+            progress::say(format_args!("error: {error:#}"));
+        }
+        status
+    });
+    ExitCode::from(status.0)
 }
 
 /// An error that the user can mend by asking differently.
@@ -45,9 +61,10 @@ impl fmt::Display for BadInput {
 impl error::Error for BadInput {}
 
 /// Returns a [`BadInput`] error with a formatted message.
+#[macro_export]
 macro_rules! refuse {
     ($($message:tt)*) => {
         return Err($crate::status::BadInput(format!($($message)*)).into())
     };
 }
-pub(crate) use refuse;
+pub use refuse;

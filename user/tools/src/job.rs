@@ -1,11 +1,13 @@
 //! Starting a command as a process, and seeing it to its end.
 
-use crate::report;
 use abi::bundle::{Bundle, File, INIT};
 use abi::options::SpawnFlags;
-use abi::records::ExitRecord;
+use abi::records::{ExitCause, ExitRecord};
 use alloc::format;
 use alloc::string::String;
+use inspect::report::Remains;
+use inspect::{Memory, Program};
+use runtime::io::Stream;
 use runtime::process::{self, Child};
 use runtime::sync::FutexMutex;
 use runtime::{ExitCode, system};
@@ -64,8 +66,29 @@ impl Job {
 
     /// Says why it ended, unless that was its own choice.
     pub fn finish(self, exit: ExitRecord) -> ExitCode {
-        report::print(&self, exit);
+        if exit.cause() != ExitCause::Exited {
+            let report = self.examine(exit, |remains| remains.report());
+            let _nowhere_to_complain = Stream::Output.write(report.as_bytes());
+        }
         ExitCode(exit.status as u8)
+    }
+
+    /// Lets `look` at what is left of a job that has ended.
+    pub fn examine<R>(&self, exit: ExitRecord, look: impl FnOnce(&Remains) -> R) -> R {
+        look(&Remains {
+            name: &self.name,
+            program: &Program::new(self.file.data, exit.load_bias),
+            memory: self,
+            exit,
+            threads: &system::threads(exit.pid).unwrap_or_default(),
+            locks: &system::locks(exit.pid).unwrap_or_default(),
+        })
+    }
+}
+
+impl Memory for Job {
+    fn read(&self, address: u64, buffer: &mut [u8]) -> Option<()> {
+        self.child.read(address, buffer).ok()
     }
 }
 

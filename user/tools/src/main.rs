@@ -10,7 +10,6 @@ mod init;
 mod job;
 mod listings;
 mod replay;
-mod report;
 mod shell;
 mod small;
 mod tour;

@@ -3,7 +3,7 @@
 //! The kernel knows a futex only by its address. What the program calls it is added here.
 
 use crate::job::Job;
-use crate::{refuse, replay, report};
+use crate::{refuse, replay};
 use abi::link::Channel;
 use abi::options::SpawnFlags;
 use abi::records::{Devices, LockKind};
@@ -32,7 +32,7 @@ fn record(words: &[&[u8]]) -> Result<ExitCode, String> {
     }
     runtime::trace::start().map_err(|error| format!("cannot start a trace: {error}"))?;
     let stop_and_send = |job: &Job, exit| match runtime::trace::stop() {
-        Ok(recording) => report::examine(job, exit, |remains| send(recording, words, remains)),
+        Ok(recording) => job.examine(exit, |remains| send(recording, words, remains)),
         Err(_) => eprintln!("trace: another recording has taken this one's place"),
     };
     let outcome = match words {

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use anyhow::{Context, Result};
+use proberen::cleanup::{PrivateFolder, Supervised};
+use proberen::files;
+use proberen::machine::{Machine, read_in_background};
+use proberen::setup::debian::Need;
 
 use super::TIME_LIMIT;
 use super::figures::{Figures, Reader};
-use crate::cleanup::{PrivateFolder, Supervised};
-use crate::files;
-use crate::machine::{Machine, read_in_background};
-use crate::setup::debian::Need;
 
 const ORDINARY: Need = Need {
     title: "Debian's Linux",

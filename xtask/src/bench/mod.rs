@@ -9,14 +9,14 @@ use std::{fs, io};
 use abi::link::Channel;
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, value_parser};
+use proberen::kit::{Kit, Profile};
+use proberen::machine::{Event, Machine, Payload, words};
+use proberen::program::{Compiler, Libc, UserFile};
+use proberen::status::Status;
+use proberen::{files, progress, setup};
 
 use self::figures::{Figures, Reader};
 use self::linux::Linux;
-use crate::kit::{Kit, Profile};
-use crate::machine::{Event, Machine, Payload, words};
-use crate::program::{Compiler, Libc, UserFile};
-use crate::status::Status;
-use crate::{files, progress, setup};
 
 const SOURCE: &str = include_str!("../../../user/tests/bench/bench.c");
 const TIME_LIMIT: Duration = Duration::from_secs(300);

@@ -8,12 +8,11 @@ use std::{env, fs};
 use anyhow::Result;
 use clap::Args;
 use clap_complete::Shell;
-
-use crate::kit::checkout::Checkout;
-use crate::kit::origin::{KIT, SOURCE};
-use crate::kit::{Firmware, Profile, source_list};
-use crate::status::Status;
-use crate::{cli, files, progress};
+use proberen::kit::checkout::Checkout;
+use proberen::kit::origin::{KIT, SOURCE};
+use proberen::kit::{Firmware, Profile, source_list};
+use proberen::status::Status;
+use proberen::{files, progress};
 
 /// These go at the top of the archive, where a reader looks first.
 const READING: [&str; 4] = ["README.md", "LICENSE-APACHE", "LICENSE-MIT", "docs"];
@@ -25,7 +24,10 @@ pub struct Options {
     out: PathBuf,
 }
 
-pub fn dist(options: Options) -> Result<Status> {
+/// Writes the script that completes this command's words in a shell.
+type Completions = fn(Shell) -> Vec<u8>;
+
+pub fn dist(options: Options, completions: Completions) -> Result<Status> {
     files::make_output_folder(&options.out)?;
     let (version, arch, system) = (
         env!("CARGO_PKG_VERSION"),
@@ -34,7 +36,7 @@ pub fn dist(options: Options) -> Result<Status> {
     );
     let name = format!("proberen-{version}-{arch}-{system}");
     let scratch = tempfile::tempdir_in(&options.out)?;
-    gather(&Checkout::open()?, &scratch.path().join(&name))?;
+    gather(&Checkout::open()?, &scratch.path().join(&name), completions)?;
 
     let archive = options.out.join(format!("{name}.tar.gz"));
     let mut tar = Command::new("tar");
@@ -45,7 +47,7 @@ pub fn dist(options: Options) -> Result<Status> {
     Ok(Status::OK)
 }
 
-fn gather(checkout: &Checkout, top: &Path) -> Result<()> {
+fn gather(checkout: &Checkout, top: &Path, completions: Completions) -> Result<()> {
     let copy = |from: &Path, to: &Path| files::write(&top.join(to), &files::read(from)?);
     for profile in [Profile::Optimised, Profile::Readable] {
         for firmware in Firmware::ALL {
@@ -65,7 +67,7 @@ fn gather(checkout: &Checkout, top: &Path) -> Result<()> {
         (Shell::Fish, "completions/proberen.fish"),
         (Shell::Zsh, "completions/_proberen"),
     ] {
-        files::write(&top.join(name), &cli::completions(shell))?;
+        files::write(&top.join(name), &completions(shell))?;
     }
     let mut objcopy = checkout.toolchain.llvm_tool("objcopy")?;
     objcopy.arg("--strip-all").arg(env::current_exe()?);

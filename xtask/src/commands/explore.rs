@@ -4,11 +4,11 @@ use std::ffi::OsString;
 
 use anyhow::Result;
 use clap::{Args, value_parser};
+use proberen::machine::{Machine, words};
+use proberen::program::{Compiler, Program};
+use proberen::status::Status;
 
 use super::run;
-use crate::machine::{Machine, words};
-use crate::program::{Compiler, Program};
-use crate::status::Status;
 
 #[derive(Args)]
 pub struct Options {

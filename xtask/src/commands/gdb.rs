@@ -5,16 +5,16 @@ use std::process::Stdio;
 
 use anyhow::Result;
 use clap::Args;
+use proberen::cleanup::{self, SavedTerminal, Supervised};
+use proberen::debugger::Debugger;
+use proberen::kit::Profile;
+use proberen::machine::console::{self, Input};
+use proberen::machine::{Machine, Session};
+use proberen::program::{Compiler, Program};
+use proberen::progress;
+use proberen::status::Status;
 
 use super::run;
-use crate::cleanup::{self, SavedTerminal, Supervised};
-use crate::debugger::Debugger;
-use crate::kit::Profile;
-use crate::machine::console::{self, Input};
-use crate::machine::{Machine, Session};
-use crate::program::{Compiler, Program};
-use crate::progress;
-use crate::status::Status;
 
 #[derive(Args)]
 // On one CPU a thread cannot move away from the CPU that gdb is stepping.

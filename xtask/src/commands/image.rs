@@ -6,12 +6,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
-
-use crate::files;
-use crate::kit::{Firmware, Kit, Profile};
-use crate::machine::Payload;
-use crate::program::{self, Compiler};
-use crate::status::{Status, refuse};
+use proberen::files;
+use proberen::kit::{Firmware, Kit, Profile};
+use proberen::machine::Payload;
+use proberen::program::{self, Compiler};
+use proberen::status::{Status, refuse};
 
 #[derive(Args)]
 pub struct Options {

@@ -1,11 +1,10 @@
 //! `lint`: rustfmt and clippy on every crate, each for the target that it runs on.
 
 use anyhow::Result;
-
-use crate::kit::Profile;
-use crate::kit::checkout::Checkout;
-use crate::progress;
-use crate::status::Status;
+use proberen::kit::Profile;
+use proberen::kit::checkout::Checkout;
+use proberen::progress;
+use proberen::status::Status;
 
 const DENY_WARNINGS: [&str; 3] = ["--", "-D", "warnings"];
 
@@ -15,6 +14,8 @@ pub fn lint() -> Result<Status> {
     format.args(["--all", "--check"]);
     let mut host = checkout.host_cargo("clippy");
     host.args(["--locked", "--all-targets"]).args(DENY_WARNINGS);
+    let mut suites = checkout.host_cargo("clippy");
+    suites.arg("--package=suites").args(DENY_WARNINGS);
     // Clippy also checks the workspace's libraries that these depend on.
     let mut metal = checkout.cross_cargo("clippy", Profile::Optimised)?;
     metal.args(
@@ -23,10 +24,10 @@ pub fn lint() -> Result<Status> {
             .iter()
             .map(|name| format!("--package={name}")),
     );
-    metal.args(DENY_WARNINGS);
+    metal.arg("--package=released").args(DENY_WARNINGS);
 
     let mut is_clean = true;
-    for mut check in [format, host, metal] {
+    for mut check in [format, host, suites, metal] {
         is_clean &= progress::aloud(&mut check)?;
     }
     progress::say(if is_clean {

@@ -5,13 +5,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-
-use crate::kit::Profile;
-use crate::machine::console::{self, Input, Outcome};
-use crate::machine::{Machine, Payload, words};
-use crate::program::{Compiler, Program};
-use crate::progress;
-use crate::status::Status;
+use proberen::kit::Profile;
+use proberen::machine::console::{self, Input, Outcome};
+use proberen::machine::{Machine, Payload, words};
+use proberen::program::{Compiler, Program};
+use proberen::progress;
+use proberen::status::Status;
 
 #[derive(Args)]
 pub struct Options {

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::{Args, value_parser};
+use proberen::machine::{Machine, Payload, words};
+use proberen::progress;
+use proberen::status::Status;
 
 use super::run;
-use crate::machine::{Machine, Payload, words};
-use crate::progress;
-use crate::status::Status;
 
 /// A run that goes on this much longer than it should has hung.
 const GRACE: Duration = Duration::from_secs(120);

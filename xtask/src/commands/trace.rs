@@ -7,13 +7,13 @@ use std::path::{Path, PathBuf};
 use abi::trace::{self, Event, Section};
 use anyhow::{Context, Result};
 use clap::Args;
+use proberen::machine::{Machine, words};
+use proberen::program::{Compiler, Program};
+use proberen::progress;
+use proberen::status::{Status, refuse};
+use proberen::timeline::{Timeline, chrome, html, svg};
 
 use super::run;
-use crate::machine::{Machine, words};
-use crate::program::{Compiler, Program};
-use crate::progress;
-use crate::status::{Status, refuse};
-use crate::timeline::{Timeline, chrome, html, svg};
 
 #[derive(Args)]
 pub struct Options {

@@ -18,13 +18,16 @@ pub const PARTS: [&str; 12] = [
     "xtask",
 ];
 
+/// Only a checkout can run these. Cargo must still find the workspace's manifests.
+const FOR_TESTS_ONLY: [&str; 2] = ["xtask/suites/src", "user/tests/released/recorded"];
+
 /// Relative to `root`, and sorted.
 pub fn files(root: &Path) -> io::Result<Vec<PathBuf>> {
     let (mut files, mut unseen) = (Vec::new(), Vec::from(PARTS.map(PathBuf::from)));
     while let Some(name) = unseen.pop() {
         if root.join(&name).is_file() {
             files.push(name);
-        } else if root.join(&name).is_dir() && !name.ends_with("target") {
+        } else if root.join(&name).is_dir() && !is_left_out(&name) {
             for entry in fs::read_dir(root.join(&name))? {
                 unseen.push(name.join(entry?.file_name()));
             }
@@ -32,4 +35,8 @@ pub fn files(root: &Path) -> io::Result<Vec<PathBuf>> {
     }
     files.sort();
     Ok(files)
+}
+
+fn is_left_out(folder: &Path) -> bool {
+    folder.ends_with("target") || FOR_TESTS_ONLY.iter().any(|it| folder == Path::new(it))
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::{History, Occupant, Priority, State, Thread, Time, Timeline, length};
+use super::model::{History, Occupant, Priority, State, Thread, Time, Timeline, length};
 
 /// How a kind of bar is drawn. Each has a shape of its own, so colour is never the only clue.
 #[derive(Debug, PartialEq)]

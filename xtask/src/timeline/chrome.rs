@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::chart::{self, MAIN_ROW, MARK};
-use super::{Time, Timeline, length};
+use super::model::{Time, Timeline, length};
 
 /// The format groups tracks into processes, so each lane is one and its rows are its threads.
 pub fn render(timeline: &Timeline) -> String {

@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::svg::{fit, text_width};
-use super::{LockId, ThreadId, Timeline, escape};
+use super::model::{LockId, ThreadId, Timeline};
+use super::text::{escape, fit, text_width};
 
 const MOST_NODES: usize = 32;
 const NODE_HEIGHT: f64 = 26.0;
@@ -17,7 +17,7 @@ enum Node {
 pub struct Graph {
     pub width: f64,
     pub height: f64,
-    /// Elements, which need [`super::svg::ARROWHEAD`].
+    /// Elements, which need [`super::text::ARROWHEAD`].
     pub svg: String,
 }
 

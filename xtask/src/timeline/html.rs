@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use serde_json::{Value, json};
 
 use super::chart::{self, LOOKS, MAIN_ROW, MARK, TILE};
+use super::graph;
+use super::model::{Timeline, length};
 use super::story::Story;
-use super::svg::{ARROWHEAD, FONT};
-use super::{Timeline, duration, escape, graph, length};
+use super::text::{ARROWHEAD, FONT, duration, escape};
 
 const MOST_LOCKS: usize = 100;
 

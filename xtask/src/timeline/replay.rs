@@ -6,10 +6,10 @@ use abi::limits::MAX_CPUS;
 use abi::records::{ExitCause, LockKind};
 use abi::trace::{self, Event, NO_LOCK, NOBODY, Record, SYSTEM, Wake};
 
-use super::{
+use super::model::{
     History, Lock, LockId, Occupant, Priority, State, Thread, ThreadId, Time, Timeline, WakeUp,
-    names,
 };
+use super::names;
 
 /// No recording is this long, and below it our sums cannot overflow.
 const LONGEST: Time = 1 << 52;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::{LockId, State, ThreadId, Time, Timeline, duration, length};
+use super::model::{LockId, State, ThreadId, Time, Timeline, length};
+use super::text::duration;
 
 /// About as many changes of state as one picture can show.
 const CHANGES_IN_VIEW: usize = 120;

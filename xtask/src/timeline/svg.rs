@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::chart::{self, Bar, LOOKS, Lane, Look, MAIN_ROW, MARK, Row, TILE};
-use super::{Time, Timeline, duration, escape, graph, length};
+use super::graph;
+use super::model::{Time, Timeline, length};
+use super::text::{ARROWHEAD, FONT, duration, escape, fit, text_width};
 
 const WIDTH: f64 = 900.0;
 const MARGIN: f64 = 14.0;
@@ -12,25 +14,6 @@ const PLOT: Range<f64> = 150.0..WIDTH - MARGIN;
 const LANE_GAP: f64 = 10.0;
 const MOST_LANES: usize = 24;
 const MOST_ARROWS: usize = 200;
-/// Of an average letter. The reader's font is unknown, so this errs on the wide side.
-const LETTER_WIDTH: f64 = 6.6;
-
-pub const FONT: &str = "font-family='Helvetica, Arial, sans-serif' font-size='12'";
-pub const ARROWHEAD: &str = "<marker id='head' viewBox='0 0 8 8' refX='8' refY='4' markerWidth='8' \
-    markerHeight='8' markerUnits='userSpaceOnUse' orient='auto'><path d='M0 0L8 4L0 8Z'/></marker>";
-
-pub fn text_width(text: &str) -> f64 {
-    text.chars().count() as f64 * LETTER_WIDTH
-}
-
-/// As much of `text` as fits in `width`. Nothing, if that would be a stub.
-pub fn fit(text: &str, width: f64) -> String {
-    match (width / LETTER_WIDTH) as usize {
-        letters if letters >= text.chars().count() => text.into(),
-        0..5 => String::new(),
-        letters => text.chars().take(letters - 1).chain(['…']).collect(),
-    }
-}
 
 struct Picture {
     svg: String,

@@ -3,7 +3,8 @@ use abi::trace::Event::{self, *};
 use abi::trace::{self, MAGIC, NOBODY, Section};
 use abi::{Cpu, Instant};
 
-use super::{Timeline, chrome, html, svg};
+use super::model::Timeline;
+use super::{chrome, html, svg};
 
 const A: u64 = 2;
 const B: u64 = 3;

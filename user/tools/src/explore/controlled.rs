@@ -151,7 +151,7 @@ impl<'a> Controlled<'a> {
 impl Ended {
     /// On a crash, a deadlock or a livelock. Otherwise empty.
     pub fn report(&self) -> String {
-        crate::report::examine(&self.job, self.exit, |remains| match self.outcome {
+        self.job.examine(self.exit, |remains| match self.outcome {
             Outcome::Failed(Failure::Livelock) => remains.report_livelock(),
             Outcome::Failed(_) => remains.report(),
             _ => String::new(),

@@ -3,7 +3,6 @@
 pub mod controlled;
 
 use crate::refuse;
-use crate::report::ChildMemory;
 use abi::control::{Entry, Plan, RunFlags};
 use alloc::format;
 use alloc::string::String;
@@ -102,7 +101,7 @@ impl Guest<'_> {
         let second = self.run_for(&plan, TIME_TO_REPEAT)?;
         let evidence = Evidence {
             program: self.program.as_ref().expect("it has run"),
-            memory: &ChildMemory(&second.job.child),
+            memory: &second.job,
             snapshots: &second.recording.snapshots,
         };
         Ok(Exhibit {

@@ -1,14 +1,14 @@
 //! What only an outsider can check of the kernel: its machine code, and how it dies.
 
 use anyhow::{Context, Result, ensure};
+use proberen::kit::checkout::Checkout;
+use proberen::kit::{Firmware, Kit, Profile};
+use proberen::machine::{Ending, Machine, words};
+use proberen::program::Program;
+use proberen::progress;
 
 use super::Runner;
 use super::batch;
-use crate::kit::checkout::Checkout;
-use crate::kit::{Firmware, Kit, Profile};
-use crate::machine::{Ending, Machine, words};
-use crate::program::Program;
-use crate::progress;
 
 /// Each test that panics on purpose, and what the panic must say.
 const PANICS: [(&str, &str); 6] = [

@@ -5,14 +5,14 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use proberen::kit::checkout;
+use proberen::machine::Machine;
+use proberen::program::{Compiler, Libc, Program, UserFile};
 use serde_json::Value;
 
 use super::{accusation, acquittal, is_thorough};
-use crate::kit::checkout;
-use crate::machine::Machine;
-use crate::program::{Compiler, Libc, Program, UserFile};
-use crate::suites::Runner;
-use crate::suites::batch::{self, Case, Transcript};
+use crate::Runner;
+use crate::batch::{self, Case, Transcript};
 
 /// A source file, as built with one library.
 struct Bug {

@@ -8,13 +8,13 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use proberen::files;
+use proberen::kit::{Firmware, Profile, checkout};
+use proberen::machine::Machine;
+use proberen::program::{Compiler, Libc, Program, UserFile};
 
 use super::batch::{self, Case, Transcript};
 use super::{Runner, invoke};
-use crate::files;
-use crate::kit::{Firmware, Profile, checkout};
-use crate::machine::Machine;
-use crate::program::{Compiler, Libc, Program, UserFile};
 
 /// The program's status when Linux refuses it `SCHED_FIFO`.
 const NOT_PERMITTED: u8 = 77;

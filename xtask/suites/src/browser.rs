@@ -8,13 +8,13 @@ use std::sync::mpsc::{self, Receiver};
 use std::thread;
 
 use anyhow::{Context, Result, ensure};
+use proberen::cleanup::Supervised;
+use proberen::files;
+use proberen::setup::debian::Need;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::batch::TIME_LIMIT;
-use crate::cleanup::Supervised;
-use crate::files;
-use crate::setup::debian::Need;
 
 const CHROMIUM: Need = Need {
     title: "Chromium",

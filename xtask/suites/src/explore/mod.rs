@@ -10,13 +10,13 @@ use std::env;
 
 use anyhow::{Context, Result, ensure};
 use catalog::Variant;
+use proberen::machine::{Machine, words};
+use proberen::program::Program;
+use proberen::progress;
 use serde_json::Value;
 
 use super::Runner;
 use super::batch::{self, Case, Transcript};
-use crate::machine::{Machine, words};
-use crate::program::Program;
-use crate::progress;
 
 /// A search that must find something gets a count in place of a time, as the host may be busy.
 const SCHEDULES_TO_FIND: u32 = 2000;

@@ -5,11 +5,11 @@ use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
+use proberen::kit::{Firmware, Profile};
+use proberen::progress;
 
 use super::batch::Transcript;
 use super::{Runner, command_line, invoke};
-use crate::kit::{Firmware, Profile};
-use crate::progress;
 
 const RACE: &str = "#include <assert.h>\n#include <pthread.h>\nint total;
 void *add(void *unused) { total++; return 0; }

@@ -6,11 +6,11 @@ use std::os::unix::ffi::OsStrExt;
 
 use abi::limits::MAX_EXECUTABLE_BYTES;
 use anyhow::{Context, Result};
+use proberen::kit::{Firmware, Profile};
+use proberen::program::{Compiler, UserFile};
 
 use super::Runner;
 use super::invoke::{self, proberen, write, write_c};
-use crate::kit::{Firmware, Profile};
-use crate::program::{Compiler, UserFile};
 
 pub fn run(runner: &mut Runner) -> Result<()> {
     runner.cases_after(
@@ -83,7 +83,7 @@ fn compile_by_hand(flags: &[&str], output: &str) -> Result<()> {
     cc.arg(write_c("seven.c", "return 7;")?)
         .args(flags)
         .arg("-o");
-    crate::progress::quietly(cc.arg(invoke::scratch()?.join(output))).map(drop)
+    proberen::progress::quietly(cc.arg(invoke::scratch()?.join(output))).map(drop)
 }
 
 fn static_pie() -> Result<()> {

@@ -1,4 +1,4 @@
-//! Runs this very command as a user would, for the suites that test it from outside.
+//! Runs the `proberen` command as a user would, for the suites that test it from outside.
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -10,19 +10,20 @@ use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use anyhow::{Context, Result, bail};
+use proberen::cleanup::Supervised;
+use proberen::files;
+use proberen::kit::{Firmware, Profile, checkout};
+use proberen::machine::Machine;
 use rustix::fs::OFlags;
 use rustix::pty::{self, OpenptFlags};
 use tempfile::NamedTempFile;
 
 use super::batch::{TIME_LIMIT, Transcript};
-use crate::cleanup::Supervised;
-use crate::files;
-use crate::kit::{Firmware, Profile, checkout};
-use crate::machine::Machine;
 
 /// `proberen ARGS`, in the scratch folder.
 pub fn proberen<Word: AsRef<OsStr>>(args: impl IntoIterator<Item = Word>) -> Result<Command> {
-    let mut command = Command::new(env::current_exe()?);
+    let path = env::var_os("PROBEREN_UNDER_TEST").context("run `cargo xtask test`")?;
+    let mut command = Command::new(path);
     command
         .args(args)
         .current_dir(scratch()?)

@@ -5,14 +5,14 @@ use std::io::Write;
 use std::process::Stdio;
 
 use anyhow::{Context, Result, ensure};
+use proberen::cleanup::Supervised;
+use proberen::kit::{Firmware, Profile};
 use rustix::process::{Pid, Signal, kill_process};
 use rustix::termios::{LocalModes, tcgetattr};
 
 use super::Runner;
 use super::batch::Transcript;
 use super::invoke::{self, Running, proberen, write_c};
-use crate::cleanup::Supervised;
-use crate::kit::{Firmware, Profile};
 
 const ENDLESS: &str = r#"puts("ready"); fflush(stdout); for (;;) sleep(1);"#;
 

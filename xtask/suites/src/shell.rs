@@ -4,10 +4,10 @@ use std::fs::File;
 use std::io::Write;
 
 use anyhow::{Result, ensure};
+use proberen::kit::{Firmware, Profile};
 
 use super::Runner;
 use super::invoke::{self, Running, proberen};
-use crate::kit::{Firmware, Profile};
 
 const PROMPT: &str = "proberen> ";
 

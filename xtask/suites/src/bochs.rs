@@ -4,12 +4,12 @@ use std::fs;
 use std::time::Duration;
 
 use anyhow::Result;
+use proberen::kit::Firmware;
+use proberen::setup::debian::Need;
 
 use super::batch::Transcript;
 use super::invoke::{self, Running};
 use super::machines::{self, MAIN_JOB};
-use crate::kit::Firmware;
-use crate::setup::debian::Need;
 
 const BOCHS: Need = Need {
     title: "Bochs",

@@ -6,12 +6,12 @@ use std::{fmt, io};
 use abi::bundle::{Command, Settings};
 use abi::link::Channel;
 use anyhow::{Context, Result, bail, ensure};
+use proberen::kit::{Kit, Profile};
+use proberen::machine::{Ending, Event, Machine, Payload, Session};
+use proberen::program::{Program, UserFile};
+use proberen::status::Status;
 
 use super::Runner;
-use crate::kit::{Kit, Profile};
-use crate::machine::{Ending, Event, Machine, Payload, Session};
-use crate::program::{Program, UserFile};
-use crate::status::Status;
 
 /// Only a hang takes this long, even on a busy host.
 pub const TIME_LIMIT: Duration = Duration::from_secs(120);

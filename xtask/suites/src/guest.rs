@@ -1,11 +1,11 @@
 //! The tests of `user/tests`, which run in ring 3 and inside the kernel.
 
 use anyhow::{Result, ensure};
+use proberen::machine::{Machine, words};
+use proberen::program::Program;
 
 use super::Runner;
 use super::batch::{self, Case};
-use crate::machine::{Machine, words};
-use crate::program::Program;
 
 pub fn run(runner: &mut Runner) -> Result<()> {
     let list = Program {

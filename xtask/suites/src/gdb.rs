@@ -4,11 +4,11 @@ use std::fs;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use proberen::debugger::Debugger;
+use proberen::kit::{Firmware, Profile, checkout};
 
 use super::Runner;
 use super::invoke::{self, Running, proberen};
-use crate::debugger::Debugger;
-use crate::kit::{Firmware, Profile, checkout};
 
 pub fn run(runner: &mut Runner) -> Result<()> {
     let page = fs::read_to_string(checkout::root()?.join("docs/gdb.md"))?;

@@ -1,4 +1,4 @@
-//! `test`: every suite, one file each. To add one, write its `run` and list it in [`SUITES`].
+//! What `cargo xtask test` runs: every suite, one file each. To add one, write its `run` and list it in [`SUITES`].
 
 mod archive;
 mod batch;
@@ -20,12 +20,12 @@ mod screenshot;
 mod shell;
 mod trace;
 
+use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::Result;
-use clap::Args;
-
-use crate::status::{Status, refuse};
+use clap::Parser;
+use proberen::status::{self, Status, refuse};
 
 type Test = fn() -> Result<()>;
 type Suite = fn(&mut Runner) -> Result<()>;
@@ -47,12 +47,11 @@ const SUITES: &[(&str, Suite)] = &[
     ("archive", archive::run),
 ];
 
-#[derive(Args)]
-pub struct Options {
-    /// Boot the disk images on every kind of machine, and run nothing else
+/// As `cargo xtask test --help` describes them.
+#[derive(Parser)]
+struct Options {
     #[arg(long)]
     machines: bool,
-    /// Part of a test's name, a suite's name, or SUITE/PART
     filter: Option<String>,
 }
 
@@ -103,7 +102,11 @@ impl Runner {
     }
 }
 
-pub fn test(options: Options) -> Result<Status> {
+fn main() -> ExitCode {
+    status::conclude(|| test(Options::parse()))
+}
+
+fn test(options: Options) -> Result<Status> {
     let mut filter = options.filter.unwrap_or_default();
     if options.machines && !filter.starts_with("machines/") {
         filter.insert_str(0, "machines/");
@@ -125,7 +128,7 @@ pub fn test(options: Options) -> Result<Status> {
         if let Err(error) = suite(&mut runner) {
             runner.record("set-up", Err(error));
         }
-        crate::progress::say(format_args!(
+        proberen::progress::say(format_args!(
             "suite {name} took {} s",
             start.elapsed().as_secs()
         ));

@@ -4,9 +4,9 @@ use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use proberen::kit::checkout::Checkout;
 
 use super::Runner;
-use crate::kit::checkout::Checkout;
 
 pub fn run(runner: &mut Runner) -> Result<()> {
     cargo_test(runner, Checkout::open()?.host_cargo("test"))

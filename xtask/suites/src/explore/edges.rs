@@ -1,14 +1,14 @@
 //! What `explore` and `replay` do besides finding bugs: refusing, virtual time, input, no leaks.
 
 use anyhow::{Context, Result, ensure};
+use proberen::kit::{Firmware, Profile, checkout};
+use proberen::machine::{Machine, words};
+use proberen::program::{Compiler, Program};
 use serde_json::Value;
 
 use super::{accusation, acquittal, is_thorough, result_of};
-use crate::kit::{Firmware, Profile, checkout};
-use crate::machine::{Machine, words};
-use crate::program::{Compiler, Program};
-use crate::suites::batch::{self, Case};
-use crate::suites::{Runner, invoke};
+use crate::batch::{self, Case};
+use crate::{Runner, invoke};
 
 const REFUSED: &[(&str, &str)] = &[
     ("explore", "usage: explore"),

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use catalog::{Property, Variant};
+use proberen::kit::{Firmware, Profile};
+use proberen::machine::{Machine, words};
 
 use super::Runner;
 use super::batch::{self, Case, Transcript};
 use super::invoke;
-use crate::kit::{Firmware, Profile};
-use crate::machine::{Machine, words};
 
 pub fn run(runner: &mut Runner) -> Result<()> {
     for cpus in [4, 1] {

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use proberen::kit::checkout::{self, Checkout};
+use proberen::kit::{Firmware, Kit, Profile};
+use proberen::machine::{Machine, words};
+use proberen::program::{Compiler, Program};
+use proberen::progress;
+use proberen::timeline::Timeline;
 use serde_json::Value;
 
 use super::batch::{self, Case, Transcript};
 use super::{Runner, host, invoke};
-use crate::kit::checkout::{self, Checkout};
-use crate::kit::{Firmware, Kit, Profile};
-use crate::machine::{Machine, words};
-use crate::program::{Compiler, Program};
-use crate::progress;
-use crate::timeline::Timeline;
 
 pub fn run(runner: &mut Runner) -> Result<()> {
     let mut rules = Checkout::open()?.host_cargo("test");

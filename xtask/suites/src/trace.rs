@@ -3,14 +3,14 @@
 use std::fs;
 
 use anyhow::{Context, Result, ensure};
+use proberen::kit::{Firmware, Profile};
+use proberen::machine::{Machine, words};
+use proberen::timeline::Timeline;
 use serde_json::Value;
 
 use super::batch::{self, Case, Transcript};
 use super::browser::Browser;
 use super::{Runner, invoke};
-use crate::kit::{Firmware, Profile};
-use crate::machine::{Machine, words};
-use crate::timeline::Timeline;
 
 /// A command, and what the headline of its trace must say.
 const STORIES: [(&str, &str); 8] = [

@@ -5,16 +5,15 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use Firmware::{Bios, Uefi};
 use anyhow::{Context, Result, ensure};
+use proberen::kit::{Firmware, Profile};
+use proberen::machine::{Machine, qemu_path};
 
 use super::batch::Transcript;
 use super::invoke::{self, Running};
 use super::screenshot::Screenshot;
 use super::{Runner, bochs};
-use crate::kit::{Firmware, Profile};
-use crate::machine::{Machine, qemu_path};
-
-use Firmware::{Bios, Uefi};
 
 /// A name, the firmware, the CPUs that must come up, and what to tell QEMU.
 type Row = (&'static str, Firmware, u32, &'static str);

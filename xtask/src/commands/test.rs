@@ -1,0 +1,27 @@
+//! `test`: builds the suites of `xtask/suites`, and hands over to them.
+
+use std::env;
+use std::os::unix::process::CommandExt;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use proberen::kit::checkout::Checkout;
+use proberen::status::Status;
+
+#[derive(Args)]
+pub struct Options {
+    /// Boot the disk images on every kind of machine, and run nothing else
+    #[arg(long)]
+    machines: bool,
+    /// Part of a test's name, a suite's name, or SUITE/PART
+    filter: Option<String>,
+}
+
+pub fn test(options: Options) -> Result<Status> {
+    let mut cargo = Checkout::open()?.host_cargo("run");
+    cargo.args(["--quiet", "--package=suites", "--"]);
+    cargo.args(options.machines.then_some("--machines"));
+    cargo.arg("--").args(options.filter);
+    cargo.env("PROBEREN_UNDER_TEST", env::current_exe()?);
+    Err(cargo.exec()).context("cannot run cargo")
+}

@@ -1,0 +1,16 @@
+//! What the `proberen` command is made of, and what its tests drive it with.
+//!
+//! [`setup`] finds or fetches the tools, [`kit`] gets the kernel and its programs, [`program`]
+//! prepares the user's, and [`machine`] boots them under QEMU.
+
+pub mod cleanup;
+pub mod debugger;
+pub mod files;
+pub mod kit;
+pub mod machine;
+mod parallel;
+pub mod program;
+pub mod progress;
+pub mod setup;
+pub mod status;
+pub mod timeline;
