@@ -18,7 +18,7 @@ use super::{Runner, host, invoke};
 
 pub fn run(runner: &mut Runner) -> Result<()> {
     let mut rules = Checkout::open()?.host_cargo("test");
-    rules.args(["--package=search", "--test=released"]);
+    rules.args(["--package=director", "--test=released"]);
     host::cargo_test(runner, rules)?;
 
     let executables = unpack()?;
