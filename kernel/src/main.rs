@@ -1,7 +1,7 @@
 //! Proberen: from the bootloader's hand-over to the first process.
 //!
-//! Imports run one way: `syscall`, `process`, `devices`, `sync`, `sched`, `memory`, `arch`.
-//! Traps reach upward through `traps`. `docs/architecture.md` is the map.
+//! Imports run one way: `syscall`, `linux`, `control`, `process`, `devices`, `sync`, `sched`,
+//! `memory`, `arch`. Traps reach upward through `traps`. `docs/architecture.md` is the map.
 
 #![no_std]
 #![no_main]
@@ -9,9 +9,12 @@
 extern crate alloc;
 
 mod arch;
+mod arguments;
 mod backtrace;
+mod control;
 mod devices;
 mod lessons;
+mod linux;
 mod memory;
 mod panic;
 mod process;

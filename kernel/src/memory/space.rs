@@ -9,6 +9,7 @@ use abi::{Error, Result};
 use alloc::vec::Vec;
 use core::ops::Range;
 use x86_64::VirtAddr;
+use x86_64::structures::idt::PageFaultErrorCode as Reason;
 use x86_64::structures::paging::page_table::PageTableEntry;
 use x86_64::structures::paging::{PageTableFlags as Flags, PhysFrame};
 
@@ -24,6 +25,16 @@ pub enum Access {
     Read,
     Write,
     Execute,
+}
+
+impl Access {
+    pub fn of_fault(error_code: u64) -> Self {
+        match Reason::from_bits_retain(error_code) {
+            reason if reason.contains(Reason::INSTRUCTION_FETCH) => Self::Execute,
+            reason if reason.contains(Reason::CAUSED_BY_WRITE) => Self::Write,
+            _ => Self::Read,
+        }
+    }
 }
 
 /// Whole pages within ring 3's half.

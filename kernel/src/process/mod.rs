@@ -2,22 +2,18 @@
 
 #![forbid(unsafe_code)]
 
-pub mod control;
 mod ending;
-mod fault;
+mod extensions;
 mod handles;
 mod lock_order;
-mod program_break;
-mod robust;
-pub mod signal_frame;
-pub mod signals;
 mod spawn;
 pub mod table;
 mod task;
 mod undertaker;
 
+pub use ending::exit_record;
 pub use handles::Handle;
-pub use spawn::spawn;
+pub use spawn::{spawn, spawn_with};
 pub use task::{Birth, Member, Task};
 
 use crate::arch::{Rank, SpinLock};
@@ -29,7 +25,7 @@ use abi::linux::signal;
 use abi::options::SpawnFlags;
 use abi::records::{Name, ProcessRecord};
 use abi::{Error, Pid, Result, Tid};
-use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use core::time::Duration;
@@ -44,14 +40,13 @@ pub struct Process {
     group: Group,
     load_bias: u64,
     pub space: Arc<AddressSpace>,
-    pub program_break: program_break::ProgramBreak,
     pub futexes: Futexes,
     pub inheriting_futexes: InheritingFutexes,
     pub handles: handles::Handles,
     pub lock_order: lock_order::Watch,
-    pub signals: signals::Shared,
+    pub linux: extensions::PerProcess,
     /// Set if `explore` or `replay` chooses its schedule.
-    pub control: Option<Arc<control::Control>>,
+    pub control: Option<Arc<extensions::Control>>,
     /// Set with [`State::ending`], for a quick look on every way back to ring 3.
     is_ending: AtomicBool,
     state: SpinLock<State>,
@@ -66,8 +61,6 @@ struct State {
     /// The CPU time of those that have left.
     past_cpu_time: Duration,
     ending: Option<ending::Ending>,
-    /// The missing system calls that it has been told about.
-    told_about: BTreeSet<u16>,
 }
 
 /// Starts the first process, and the thread that ends deadlocked ones.
@@ -125,6 +118,17 @@ impl Process {
         self.with_member(tid, |member| work(&mut sched::lock(), member.id))
     }
 
+    /// Lets `look` at all of its threads, none of which can come or go meanwhile.
+    pub fn with_members<R>(&self, look: impl FnOnce(&BTreeMap<Tid, Arc<Member>>) -> R) -> R {
+        look(&self.state.lock().members)
+    }
+
+    /// Whether a thread that is no member any more is still tidying up, or none is left at all.
+    pub fn is_seeing_off(&self) -> bool {
+        let state = self.state.lock();
+        state.threads as usize != state.members.len() || state.threads == 0
+    }
+
     pub fn cpu_time(&self) -> Duration {
         let state = self.state.lock();
         let mut table = sched::lock();
@@ -134,11 +138,6 @@ impl Process {
             .fold(state.past_cpu_time, |sum, member| {
                 sum + table.cpu_time(member.id)
             })
-    }
-
-    /// `true` the first time that it is asked about `call`.
-    pub fn is_news(&self, call: u16) -> bool {
-        self.state.lock().told_about.insert(call)
     }
 
     pub fn record(&self) -> ProcessRecord {

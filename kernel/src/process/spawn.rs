@@ -1,7 +1,6 @@
 //! Starting a process from an executable in the bundle.
 
-use super::control::Control;
-use super::program_break::ProgramBreak;
+use super::extensions::{Control, PerProcess};
 use super::{Birth, Process, Task, table};
 use crate::arch::Registers;
 use crate::arch::fpu::Fpu;
@@ -29,7 +28,7 @@ pub fn spawn(
     spawn_with(parent, file, arguments, flags, None)
 }
 
-pub(super) fn spawn_with(
+pub fn spawn_with(
     parent: Option<&Process>,
     file: &str,
     arguments: &[u8],
@@ -74,13 +73,12 @@ pub(super) fn spawn_with(
         claimant,
         group,
         load_bias: executable.bias,
-        program_break: ProgramBreak::new(executable.end()),
+        linux: PerProcess::new(executable.end()),
         futexes: Futexes::new(space.clone()),
         inheriting_futexes: InheritingFutexes::new(space.clone()),
         space,
         handles: Default::default(),
         lock_order: Default::default(),
-        signals: Default::default(),
         control,
         is_ending: false.into(),
         state: Process::new_state(),
@@ -94,7 +92,7 @@ pub(super) fn spawn_with(
             affinity: CpuSet::ALL,
         },
         policy: Policy::Other,
-        blocked: Default::default(),
+        linux: Default::default(),
         exit_futex: UserPtr::new(0),
     };
     Task::start(&process, birth, |_| {}).inspect_err(|_| table::withdraw(&process))?;

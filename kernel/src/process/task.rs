@@ -1,36 +1,39 @@
 //! A thread of a process, from its first instruction in ring 3 to its exit.
 
-use super::signals::{self, SignalSet};
-use super::{Process, robust};
+use super::Process;
+use super::extensions::{self, PerThread, Private};
 use crate::arch::fpu::Fpu;
 use crate::arch::{Registers, cpu, entry};
 use crate::memory::{AddressSpace, UserPtr};
-use crate::sched::{self, Identity, NewThread, Parameters, ThreadId};
+use crate::sched::{self, Cancel, Identity, NewThread, Parameters, ThreadId};
 use crate::sync::Futexes;
 use abi::limits::MAX_THREADS_PER_PROCESS;
 use abi::linux::{Policy, futex};
 use abi::records::Name;
 use abi::{Error, Result, Tid};
 use alloc::sync::Arc;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use core::sync::atomic::{
+    AtomicBool, AtomicU64,
+    Ordering::{Relaxed, SeqCst},
+};
 use x86_64::VirtAddr;
 
 /// What the rest of its process may know of a thread.
 pub struct Member {
     pub id: ThreadId,
     pub tid: Tid,
-    pub signals: signals::Mailbox,
+    /// It has something to see to, such as a signal, before it goes back to ring 3.
+    attention: AtomicBool,
     /// The word to clear and wake when it exits: that is how a join works.
     pub exit_futex: AtomicU64,
-    /// Where it lists the robust locks that it holds.
-    pub robust_list: AtomicU64,
+    pub linux: PerThread,
 }
 
 /// What a thread keeps to itself, on its kernel stack.
 pub struct Task {
     pub process: Arc<Process>,
     pub member: Arc<Member>,
-    pub signals: signals::Own,
+    pub linux: Private,
     /// How many system calls it has made.
     pub calls: u64,
     /// Set when it asks to exit.
@@ -44,8 +47,24 @@ pub struct Birth {
     pub thread_pointer: VirtAddr,
     pub parameters: Parameters,
     pub policy: Policy,
-    pub blocked: SignalSet,
+    pub linux: PerThread,
     pub exit_futex: UserPtr<u32>,
+}
+
+impl Member {
+    /// Ends its wait if that is interruptible, and brings it into the kernel if it is in ring 3.
+    pub fn call_attention(&self) {
+        // Under one lock, so that the thread never sees one of these without the other.
+        let mut table = sched::lock();
+        self.attention.store(true, SeqCst);
+        table.disturb(self.id, Cancel::Signal);
+    }
+
+    pub fn clear_attention(&self) {
+        let mut table = sched::lock();
+        self.attention.store(false, SeqCst);
+        table.clear_signal(self.id);
+    }
 }
 
 impl Task {
@@ -72,13 +91,13 @@ impl Task {
             birth.parameters,
             process.claimant,
         )?;
-        let member = process.admit(&thread, &birth)?;
+        let member = process.admit(&thread, &mut birth)?;
         let tid = member.tid;
         announce(tid);
         let task = Self {
             process: process.clone(),
             member,
-            signals: Default::default(),
+            linux: Default::default(),
             calls: 0,
             exit_status: None,
         };
@@ -94,6 +113,11 @@ impl Task {
     #[inline]
     pub fn must_stop(&self) -> bool {
         self.exit_status.is_some() || self.process.is_ending()
+    }
+
+    #[inline]
+    pub fn is_signalled(&self) -> bool {
+        self.member.attention.load(Relaxed)
     }
 
     fn live(mut self, birth: &Birth) {
@@ -118,7 +142,7 @@ impl Task {
         let Self {
             process, member, ..
         } = self;
-        robust::mark_abandoned(process, member);
+        extensions::thread_is_leaving(self);
         process.dismiss(member); // From here on nobody can name it the owner of a futex.
         process.inheriting_futexes.abandon();
         process.handles.abandon_all();
@@ -132,7 +156,7 @@ impl Task {
 }
 
 impl Process {
-    fn admit(&self, thread: &NewThread, birth: &Birth) -> Result<Arc<Member>> {
+    fn admit(&self, thread: &NewThread, birth: &mut Birth) -> Result<Arc<Member>> {
         let mut state = self.state.lock();
         // A first thread is always let in: even a process killed at birth must announce its end.
         let is_too_late = state.ending.is_some() && state.threads > 0;
@@ -146,9 +170,9 @@ impl Process {
         let member = Arc::new(Member {
             id: thread.id(),
             tid,
-            signals: signals::Mailbox::new(birth.blocked),
+            attention: false.into(),
             exit_futex: birth.exit_futex.address().into(),
-            robust_list: 0.into(),
+            linux: core::mem::take(&mut birth.linux),
         });
         state.last_tid = tid;
         state.threads += 1;

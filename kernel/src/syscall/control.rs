@@ -1,12 +1,12 @@
 //! Running a process under control, and that process's own calls.
 
-use super::arguments::{self, Request};
-use super::io::Stream;
 use super::processes::MAX_FILE_NAME;
 use crate::arch::Registers;
+use crate::arguments::{self, Request};
+use crate::control::{self, Control};
+use crate::linux::Stream;
 use crate::memory::UserPtr;
 use crate::process::Task;
-use crate::process::control::{self, Control};
 use abi::bundle::INIT;
 use abi::control::{CPUS, MAX_PLAN_WORDS, Plan, RunRequest, RunResult};
 use abi::limits::MAX_ARGUMENT_BYTES;

@@ -1,31 +1,22 @@
 //! System calls: decode the registers, check, and call the layer below.
 //!
 //! Each is a function whose parameters say what its arguments are. `docs/system-calls.md` is the
-//! reference.
+//! reference. Those with Linux's numbers are in `linux`.
 
 #![forbid(unsafe_code)]
 
-mod arguments;
-mod clocks;
 pub mod control;
-mod futex;
-mod io;
-mod memory;
-mod missing;
 mod primitives;
 mod processes;
 mod resources;
-mod scheduling;
-mod signals;
 mod system;
-mod threads;
 mod trace;
 
 use crate::arch::Registers;
+use crate::arguments::Request;
+use crate::linux;
 use crate::process::Task;
-use crate::process::signals::Interrupted;
 use abi::{Call, Error, Result};
-use arguments::Request;
 
 /// These do all their work under spinlocks, so turning interrupts on around it would only cost time.
 #[inline]
@@ -49,11 +40,11 @@ pub fn handle(task: &mut Task, registers: &mut Registers) {
     task.calls += 1;
     let result = match Call::from_number(registers.rax) {
         Some(call) => dispatch(call, task, registers),
-        None => missing::call(task, registers),
+        None => linux::lacking(task, registers),
     };
     registers.rax = result.unwrap_or_else(|error| {
         if error == Error::Interrupted {
-            task.signals.interrupted.get_or_insert(Interrupted::ForGood);
+            task.linux.note_interruption();
         }
         (error as u64).wrapping_neg()
     });
@@ -63,68 +54,6 @@ pub fn handle(task: &mut Task, registers: &mut Registers) {
 fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u64> {
     let request = Request { task, registers };
     match call {
-        Call::Read => request.to(io::read),
-        Call::Write => request.to(io::write),
-        Call::Readv => request.to(io::read_scattered),
-        Call::Writev => request.to(io::write_gathered),
-        Call::Close | Call::Fcntl => request.to(io::leave_as_it_is),
-        Call::Fstat => request.to(io::describe),
-        Call::Newfstatat => request.to(io::describe_at),
-        Call::Poll => request.to(io::poll),
-        Call::Lseek => request.to(io::seek),
-        Call::Ioctl => request.to(io::control),
-
-        Call::Mmap => request.to(memory::map),
-        Call::Mprotect => request.to(memory::protect),
-        Call::Munmap => request.to(memory::unmap),
-        Call::Brk => request.to(memory::move_break),
-        Call::Madvise => request.to(memory::advise),
-
-        Call::Clone => threads::clone(request),
-        Call::Exit => request.to(threads::exit),
-        Call::ExitGroup => request.to(threads::exit_all),
-        Call::Getpid => Ok(Task::OWN_PID.into()),
-        Call::Gettid => Ok(request.task.member.tid.0.into()),
-        Call::Getppid | Call::Getuid | Call::Geteuid | Call::Getgid | Call::Getegid => Ok(0),
-        Call::Prctl => request.to(threads::name),
-        Call::ArchPrctl => request.to(threads::thread_pointer),
-        Call::SetTidAddress => request.to(threads::set_exit_futex),
-        Call::SetRobustList => request.to(threads::set_robust_list),
-        Call::GetRobustList => request.to(threads::get_robust_list),
-        Call::Futex => request.to(futex::call),
-
-        Call::SchedYield => request.to(scheduling::yield_now),
-        Call::SchedSetparam => request.to(scheduling::set_priority),
-        Call::SchedGetparam => request.to(scheduling::get_priority),
-        Call::SchedSetscheduler => request.to(scheduling::set_policy),
-        Call::SchedGetscheduler => request.to(scheduling::get_policy),
-        Call::SchedGetPriorityMax => request.to(scheduling::highest_priority),
-        Call::SchedGetPriorityMin => request.to(scheduling::lowest_priority),
-        Call::SchedRrGetInterval => request.to(scheduling::turn),
-        Call::SchedSetaffinity => request.to(scheduling::set_affinity),
-        Call::SchedGetaffinity => request.to(scheduling::get_affinity),
-        Call::Getcpu => request.to(scheduling::which_cpu),
-
-        Call::ClockGettime => request.to(clocks::get),
-        Call::ClockGetres => request.to(clocks::resolution),
-        Call::Gettimeofday => request.to(clocks::time_of_day),
-        Call::Time => request.to(clocks::seconds),
-        Call::Getrusage => request.to(clocks::usage),
-        Call::Nanosleep => request.to(clocks::sleep),
-        Call::ClockNanosleep => request.to(clocks::sleep_by),
-
-        Call::RtSigaction => request.to(signals::action),
-        Call::RtSigprocmask => request.to(signals::mask),
-        Call::RtSigreturn => signals::handler_returned(request),
-        Call::RtSigpending => request.to(signals::pending),
-        Call::RtSigtimedwait => request.to(signals::wait),
-        Call::RtSigsuspend => request.to(signals::suspend),
-        Call::Pause => request.to(signals::pause),
-        Call::Sigaltstack => signals::alternate_stack(request),
-        Call::Kill => request.to(signals::send_to_process),
-        Call::Tkill => request.to(signals::send_to_thread),
-        Call::Tgkill => request.to(signals::send_to_thread_of),
-
         Call::HandleClose => request.to(primitives::close),
         Call::HandleName => request.to(primitives::name),
         Call::HandleDescribe => request.to(primitives::describe),
@@ -173,8 +102,6 @@ fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u6
 
         Call::ControlRun => request.to(control::run),
 
-        Call::Prlimit64 => request.to(system::limit),
-        Call::Getrandom => request.to(system::random),
         Call::DescribeSystem => request.to(system::describe),
         Call::MapBundle => request.to(system::map_bundle),
         Call::ConsoleMode => request.to(system::console_mode),
@@ -188,5 +115,7 @@ fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u6
         Call::TraceStart => request.to(trace::start),
         Call::TraceStop => request.to(trace::stop),
         Call::TraceMark => request.to(trace::mark),
+
+        _ => linux::dispatch(call, request),
     }
 }

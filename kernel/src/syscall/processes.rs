@@ -1,6 +1,6 @@
 //! Starting, awaiting and looking at processes.
 
-use super::arguments;
+use crate::arguments;
 use crate::memory::UserPtr;
 use crate::process::{self, Process, Task, table};
 use crate::sched;

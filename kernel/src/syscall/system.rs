@@ -1,45 +1,19 @@
 //! The machine as a whole.
 
-use super::arguments;
-use super::io::{self, Part};
 use crate::arch::cpu;
-use crate::devices::{self, bundle, input, power, random};
+use crate::arguments;
+use crate::devices::{self, bundle, input, power};
+use crate::linux::{self, Part};
 use crate::memory::{Backing, UserPtr, frames, heap};
 use crate::process::{self, Task, table};
 use crate::{sched, tests};
 use abi::bundle::Settings;
 use abi::lessons::{Experiment, Findings};
-use abi::limits::{MAIN_STACK_BYTES, MAX_THREADS_PER_PROCESS};
 use abi::link::Channel;
 use abi::linux::Protection;
 use abi::options::{ConsoleMode, SpawnFlags};
 use abi::records::SystemRecord;
-use abi::{Error, Pid, Priority, Result};
-
-/// The limits are fixed, so a new one is ignored.
-pub fn limit(
-    task: &mut Task,
-    _process: i32,
-    resource: i32,
-    _new: u64,
-    old: UserPtr<[u64; 2]>,
-) -> Result {
-    let limit = match resource {
-        3 => MAIN_STACK_BYTES,
-        6 => MAX_THREADS_PER_PROCESS as u64,
-        14 => Priority::HIGHEST.0.into(),
-        0..16 => u64::MAX,
-        _ => return Err(Error::Invalid),
-    };
-    task.space().write_if_given(old, [limit, limit])
-}
-
-/// Gives up to 256 bytes at a time.
-pub fn random(task: &mut Task, to: UserPtr<u8>, length: usize) -> Result<usize> {
-    let bytes = &mut [0; 256][..length.min(256)];
-    random::fill(bytes);
-    task.space().write_bytes(to, bytes).map(|()| bytes.len())
-}
+use abi::{Error, Pid, Result};
 
 pub fn describe(task: &mut Task, to: UserPtr<SystemRecord>) -> Result {
     let processes = table::all().len() as u64;
@@ -105,7 +79,7 @@ pub fn link_write(task: &mut Task, channel: u64, start: u64, length: usize) -> R
             start: start.saturating_add(sent as u64),
             length: length - sent,
         };
-        sent += io::send(task, channel.ok_or(Error::Invalid)?, [Ok(rest)].into_iter())?;
+        sent += linux::send(task, channel.ok_or(Error::Invalid)?, [Ok(rest)].into_iter())?;
     }
     Ok(())
 }

@@ -11,15 +11,17 @@
 //!
 //! Any other process has `None` for its [`Process::control`], and meets none of this.
 
+#![forbid(unsafe_code)]
+
 mod access;
 mod probe;
 mod steps;
 mod turns;
 mod world;
 
-use super::{Birth, Process, Task, spawn::spawn_with, table};
 use crate::arch::{Rank, SpinLock, cpu};
 use crate::memory::{AddressSpace, Claimant, OpenPages, UserPtr, heap};
+use crate::process::{Birth, Process, Task, spawn_with, table};
 use crate::sched::ThreadId;
 use abi::control::{Ending, Entry, Plan, RunFlags, RunRequest, RunResult};
 use abi::limits::MAIN_STACK_TOP;
@@ -104,11 +106,11 @@ pub fn run(
 
 impl Control {
     /// A new thread waits for its first turn, unless it is the first thread.
-    pub(super) fn seat(&self, birth: &mut Birth, is_first: bool) {
+    pub fn seat(&self, birth: &mut Birth, is_first: bool) {
         birth.parameters.affinity = if is_first { self.cpus() } else { CpuSet::EMPTY };
     }
 
-    pub(super) fn cpus(&self) -> CpuSet {
+    pub fn cpus(&self) -> CpuSet {
         CpuSet::only(self.cpu)
     }
 

@@ -1,15 +1,14 @@
 //! Exceptions in ring 3. Most are a first touch of a page. The rest end the process.
 
-use super::Task;
-use super::ending::exit_record;
-use super::signals::{Cause, Signal};
+use super::{Cause, Signal};
 use crate::arch::Registers;
 use crate::arch::registers::vector;
 use crate::memory::Access;
+use crate::process::Task;
+use crate::process::exit_record;
 use abi::Error;
 use abi::linux::signal;
 use abi::records::{ExitCause, ExitRecord};
-use x86_64::structures::idt::PageFaultErrorCode as Reason;
 
 impl Task {
     /// `address` is where the last page fault was.
@@ -21,7 +20,10 @@ impl Task {
             0
         };
         if number == vector::PAGE_FAULT {
-            match self.space().handle_fault(address, access(error_code)) {
+            match self
+                .space()
+                .handle_fault(address, Access::of_fault(error_code))
+            {
                 Ok(()) => return,
                 Err(Error::OutOfMemory) => {
                     return self.process.end(exit_record(
@@ -46,14 +48,6 @@ impl Task {
                 ..exit
             });
         }
-    }
-}
-
-pub(super) fn access(error_code: u64) -> Access {
-    match Reason::from_bits_retain(error_code) {
-        reason if reason.contains(Reason::INSTRUCTION_FETCH) => Access::Execute,
-        reason if reason.contains(Reason::CAUSED_BY_WRITE) => Access::Write,
-        _ => Access::Read,
     }
 }
 

@@ -1,5 +1,7 @@
 //! From registers to typed arguments, and from a typed result back to a register.
 
+#![forbid(unsafe_code)]
+
 use crate::arch::Registers;
 use crate::memory::{Claimant, UserPtr, heap};
 use crate::process::{Handle, Task};

@@ -1,12 +1,12 @@
 //! Standard input, output and error. There are no other files.
 
-use super::arguments::{self, Argument};
 use super::clocks;
+use super::signals::Interrupted;
+use crate::arguments::{self, Argument};
 use crate::devices::output::Writer;
 use crate::devices::{self, bundle, input};
 use crate::memory::UserPtr;
 use crate::process::Task;
-use crate::process::signals::Interrupted;
 use abi::bundle::Settings;
 use abi::link::Channel;
 use abi::linux::{TCGETS, TIOCGWINSZ};
@@ -82,7 +82,7 @@ pub fn read(task: &mut Task, stream: Stream, to: UserPtr<u8>, length: usize) -> 
         return Ok(0);
     }
     let count = devices::read(buffer)
-        .inspect_err(|_| task.signals.interrupted = Some(Interrupted::Restartable))?;
+        .inspect_err(|_| task.linux.interrupted = Some(Interrupted::Restartable))?;
     task.space()
         .write_bytes(to, &buffer[..count])
         .map(|()| count)

@@ -9,7 +9,7 @@ use super::{Control, Stage};
 use crate::arch::registers::vector;
 use crate::arch::{PAGE, Registers};
 use crate::memory::{Access, AddressSpace, UserPtr};
-use crate::process::{Task, fault};
+use crate::process::Task;
 use abi::control::{Entry, Flags, Kind};
 use director::instruction::{self, LARGEST_OPERAND, Operand};
 use director::shortcut::{self, Shortcut};
@@ -71,7 +71,7 @@ impl Control {
         address: u64,
         registers: &mut Registers,
     ) -> bool {
-        let (space, access) = (task.space(), fault::access(registers.error_code));
+        let (space, access) = (task.space(), Access::of_fault(registers.error_code));
         if number == vector::PAGE_FAULT
             && access != Access::Execute
             && let Some(code) = space.code_if_writable(address, registers.rip)

@@ -1,11 +1,11 @@
 //! Linux's signal calls. A process can signal only itself.
 
-use super::arguments::{Argument, Request};
-use super::clocks;
+use super::frame::{AlternateStack, Info};
+use super::{Action, Cause, Signal, SignalSet};
+use crate::arguments::{Argument, Request};
+use crate::linux::clocks;
 use crate::memory::UserPtr;
 use crate::process::Task;
-use crate::process::signal_frame::{AlternateStack, Info};
-use crate::process::signals::{Action, Cause, Signal, SignalSet};
 use crate::sched::{self, Wait, Waker, time};
 use abi::linux::Timespec;
 use abi::{Deadline, Error, Result, Tid};
@@ -22,9 +22,10 @@ pub fn action(
     new: UserPtr<Action>,
     old: UserPtr<Action>,
 ) -> Result {
-    let before = task.process.signals.action(signal);
+    let before = task.process.linux.signals.action(signal);
     if let Some(new) = new.given() {
         task.process
+            .linux
             .signals
             .set_action(signal, task.space().read(new)?)?;
     }
@@ -32,7 +33,7 @@ pub fn action(
 }
 
 pub fn mask(task: &mut Task, how: i32, new: UserPtr<SignalSet>, old: UserPtr<SignalSet>) -> Result {
-    let before = task.member.signals.blocked();
+    let before = task.member.linux.signals.blocked();
     if let Some(new) = new.given() {
         let set = task.space().read(new)?;
         let [block, unblock, replace] = [before | set, before & !set, set];
@@ -46,8 +47,10 @@ pub fn mask(task: &mut Task, how: i32, new: UserPtr<SignalSet>, old: UserPtr<Sig
 }
 
 pub fn pending(task: &mut Task, to: UserPtr<SignalSet>) -> Result {
-    task.space()
-        .write(to, task.pending_signals() & task.member.signals.blocked())
+    task.space().write(
+        to,
+        task.pending_signals() & task.member.linux.signals.blocked(),
+    )
 }
 
 #[inline(never)]
@@ -75,7 +78,7 @@ pub fn pause(_: &mut Task) -> Result {
 
 pub fn suspend(task: &mut Task, mask: UserPtr<SignalSet>) -> Result {
     let mask = task.space().read(mask)?;
-    task.signals.mask_before_wait = Some(task.member.signals.blocked());
+    task.linux.mask_before_wait = Some(task.member.linux.signals.blocked());
     task.set_blocked(mask);
     await_signal(Deadline::Never)
 }
@@ -86,7 +89,10 @@ pub fn wait(
     info: UserPtr<Info>,
     timeout: UserPtr<Timespec>,
 ) -> Result<u64> {
-    let (wanted, blocked) = (task.space().read(wanted)?, task.member.signals.blocked());
+    let (wanted, blocked) = (
+        task.space().read(wanted)?,
+        task.member.linux.signals.blocked(),
+    );
     let span = timeout
         .given()
         .map(|span| clocks::duration(task, span))
@@ -113,7 +119,7 @@ pub fn alternate_stack(Request { task, registers }: Request) -> Result<u64> {
     const NONE: u64 = 2;
     const SMALLEST: u64 = 2048;
     let [new, old, ..] = registers.arguments().map(UserPtr::<AlternateStack>::new);
-    let before = task.signals.alternate_stack;
+    let before = task.linux.alternate_stack;
     let flags = if before.bytes == 0 {
         NONE
     } else {
@@ -121,7 +127,7 @@ pub fn alternate_stack(Request { task, registers }: Request) -> Result<u64> {
     };
     if let Some(new) = new.given() {
         let new = task.space().read(new)?;
-        task.signals.alternate_stack = match (flags, new.flags & 0xffff_ffff) {
+        task.linux.alternate_stack = match (flags, new.flags & 0xffff_ffff) {
             (IN_USE, _) => return Err(Error::NotOwner),
             (_, NONE) => AlternateStack::default(),
             (_, 0) if new.bytes < SMALLEST => return Err(Error::OutOfMemory),

@@ -1,7 +1,7 @@
 //! The Linux calls that we lack. Each fails, and is named once so that a student knows why.
 
-use super::arguments;
 use crate::arch::Registers;
+use crate::arguments;
 use crate::devices::output;
 use crate::memory::UserPtr;
 use crate::process::Task;
@@ -45,7 +45,10 @@ pub fn report(task: &Task, number: u64) -> Result<u64> {
     // All the numbers that mean nothing count as one, or a program could go on being told for ever.
     let is_news = task
         .process
-        .is_news(known.map_or(u16::MAX, |known| known as u16));
+        .linux
+        .told_about
+        .lock()
+        .insert(known.map_or(u16::MAX, |known| known as u16));
     if is_news && !task.process.flags.contains(SpawnFlags::NO_OUTPUT) {
         let call = known.map_or(format!("number {number}"), |known| {
             format!("`{}`", known.name())

@@ -46,7 +46,11 @@ pub fn unmap(task: &mut Task, start: u64, bytes: u64) -> Result {
 }
 
 pub fn move_break(task: &mut Task, wanted: u64) -> Result<u64> {
-    Ok(task.process.program_break.move_to(task.space(), wanted))
+    Ok(task
+        .process
+        .linux
+        .program_break
+        .move_to(task.space(), wanted))
 }
 
 pub fn advise(task: &mut Task, start: u64, bytes: u64, advice: i32) -> Result {

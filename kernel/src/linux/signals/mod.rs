@@ -3,19 +3,19 @@
 //! A signal is a bit that waits until its thread is next on the way back to ring 3. Sending one
 //! ends an interruptible sleep, so that this is soon.
 
-use super::ending::exit_record;
-use super::signal_frame::{self, AlternateStack};
-use super::{Member, Process, Task};
+pub mod calls;
+mod fault;
+mod frame;
+
 use crate::arch::{Rank, Registers, SpinLock};
-use crate::sched::{self, Cancel};
+use crate::process::exit_record;
+use crate::process::{Member, Process, Task};
 use abi::linux::signal;
 use abi::records::ExitCause;
 use abi::{Error, Result, Tid};
 use alloc::collections::BTreeMap;
-use core::sync::atomic::{
-    AtomicBool, AtomicU64,
-    Ordering::{Relaxed, SeqCst},
-};
+use core::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use frame::AlternateStack;
 
 /// From 1 to 64.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -89,11 +89,10 @@ pub struct Shared {
 }
 
 /// The part of a thread that senders use.
+#[derive(Default)]
 pub struct Mailbox {
     pending: AtomicU64,
     blocked: AtomicU64,
-    /// It must look at the other two before it goes back to ring 3.
-    attention: AtomicBool,
 }
 
 /// The part that a thread keeps to itself.
@@ -112,6 +111,13 @@ pub enum Interrupted {
     Restartable,
     /// It fails if any handler runs, as a sleep does.
     ForGood,
+}
+
+impl Own {
+    /// A call has failed with `Interrupted`. Unless it has said otherwise, that is final.
+    pub fn note_interruption(&mut self) {
+        self.interrupted.get_or_insert(Interrupted::ForGood);
+    }
 }
 
 impl Default for Shared {
@@ -142,11 +148,10 @@ impl Shared {
 }
 
 impl Mailbox {
-    pub(super) fn new(blocked: SignalSet) -> Self {
+    pub fn new(blocked: SignalSet) -> Self {
         Self {
             pending: 0.into(),
             blocked: blocked.into(),
-            attention: false.into(),
         }
     }
 
@@ -155,56 +160,47 @@ impl Mailbox {
     }
 }
 
-impl Member {
-    fn call_attention(&self) {
-        // Under one lock, so that the thread never sees one of these without the other.
-        let mut table = sched::lock();
-        self.signals.attention.store(true, SeqCst);
-        table.disturb(self.id, Cancel::Signal);
-    }
-}
-
 impl Process {
     /// To the thread `to`, or else to any that has not blocked it.
     pub fn send_signal(&self, signal: Signal, to: Option<Tid>) -> Result {
-        let is_ignored = self.signals.action(signal).ignores(signal);
-        let state = self.state.lock();
-        let named = to
-            .map(|tid| state.members.get(&tid).ok_or(Error::NoSuchThread))
-            .transpose()?;
-        let would_take =
-            |member: &&alloc::sync::Arc<Member>| member.signals.blocked() & signal.bit() == 0;
-        let taker = || {
-            named.map_or_else(
-                || state.members.values().find(would_take),
-                |named| Some(named).filter(would_take),
-            )
-        };
-        if is_ignored && taker().is_some() {
-            return Ok(());
-        }
-        // We set the bit and then read the mask, and `set_blocked` does the reverse.
-        named
-            .map_or(&self.signals.pending, |named| &named.signals.pending)
-            .fetch_or(signal.bit(), SeqCst);
-        taker().inspect(|taker| taker.call_attention());
-        Ok(())
+        let is_ignored = self.linux.signals.action(signal).ignores(signal);
+        self.with_members(|members| {
+            let named = to
+                .map(|tid| members.get(&tid).ok_or(Error::NoSuchThread))
+                .transpose()?;
+            let would_take = |member: &&alloc::sync::Arc<Member>| {
+                member.linux.signals.blocked() & signal.bit() == 0
+            };
+            let taker = || {
+                named.map_or_else(
+                    || members.values().find(would_take),
+                    |named| Some(named).filter(would_take),
+                )
+            };
+            if is_ignored && taker().is_some() {
+                return Ok(());
+            }
+            // We set the bit and then read the mask, and `set_blocked` does the reverse.
+            named
+                .map_or(&self.linux.signals.pending, |named| {
+                    &named.linux.signals.pending
+                })
+                .fetch_or(signal.bit(), SeqCst);
+            taker().inspect(|taker| taker.call_attention());
+            Ok(())
+        })
     }
 }
 
 impl Task {
-    #[inline]
-    pub fn is_signalled(&self) -> bool {
-        self.member.signals.attention.load(Relaxed)
-    }
-
     pub fn pending_signals(&self) -> SignalSet {
-        self.member.signals.pending.load(SeqCst) | self.process.signals.pending.load(SeqCst)
+        self.member.linux.signals.pending.load(SeqCst)
+            | self.process.linux.signals.pending.load(SeqCst)
     }
 
     pub fn set_blocked(&self, blocked: SignalSet) {
         let blocked = blocked & !UNSTOPPABLE;
-        self.member.signals.blocked.store(blocked, SeqCst);
+        self.member.linux.signals.blocked.store(blocked, SeqCst);
         if self.pending_signals() & !blocked != 0 {
             self.member.call_attention();
         }
@@ -212,28 +208,27 @@ impl Task {
 
     /// Takes the lowest pending signal among `wanted`.
     pub fn take_signal(&self, wanted: SignalSet) -> Option<Signal> {
-        [&self.member.signals.pending, &self.process.signals.pending]
-            .into_iter()
-            .find_map(|pending| {
-                let lowest = |set: SignalSet| {
-                    (set & wanted != 0).then(|| Signal((set & wanted).trailing_zeros() as u8 + 1))
-                };
-                lowest(
-                    pending
-                        .try_update(SeqCst, SeqCst, |set| Some(set & !lowest(set)?.bit()))
-                        .ok()?,
-                )
-            })
+        [
+            &self.member.linux.signals.pending,
+            &self.process.linux.signals.pending,
+        ]
+        .into_iter()
+        .find_map(|pending| {
+            let lowest = |set: SignalSet| {
+                (set & wanted != 0).then(|| Signal((set & wanted).trailing_zeros() as u8 + 1))
+            };
+            lowest(
+                pending
+                    .try_update(SeqCst, SeqCst, |set| Some(set & !lowest(set)?.bit()))
+                    .ok()?,
+            )
+        })
     }
 
     pub fn deliver_signals(&mut self, registers: &mut Registers) {
-        let mut table = sched::lock();
-        self.member.signals.attention.store(false, SeqCst);
-        table.clear_signal(self.member.id);
-        drop(table);
-
-        while let Some(signal) = self.take_signal(!self.member.signals.blocked()) {
-            let is_ignored = self.process.signals.action(signal).ignores(signal);
+        self.member.clear_attention();
+        while let Some(signal) = self.take_signal(!self.member.linux.signals.blocked()) {
+            let is_ignored = self.process.linux.signals.action(signal).ignores(signal);
             if !is_ignored && self.try_handler(signal, Cause::Sent, registers).is_none() {
                 return self.process.end(exit_record(
                     ExitCause::Signal,
@@ -243,10 +238,10 @@ impl Task {
             }
         }
         // No handler ran, so the program must not see that anything happened.
-        if self.signals.interrupted.take().is_some() {
+        if self.linux.interrupted.take().is_some() {
             registers.restart_call();
         }
-        if let Some(mask) = self.signals.mask_before_wait.take() {
+        if let Some(mask) = self.linux.mask_before_wait.take() {
             self.set_blocked(mask);
         }
     }
@@ -259,21 +254,22 @@ impl Task {
         registers: &mut Registers,
     ) -> Option<()> {
         let (action, blocked) = (
-            self.process.signals.action(signal),
-            self.member.signals.blocked(),
+            self.process.linux.signals.action(signal),
+            self.member.linux.signals.blocked(),
         );
         if action.handler <= Action::IGNORE || blocked & signal.bit() != 0 {
             return None;
         }
-        if self.signals.interrupted.take() == Some(Interrupted::Restartable)
+        if self.linux.interrupted.take() == Some(Interrupted::Restartable)
             && action.flags & Action::RESTART != 0
         {
             registers.restart_call();
         }
-        let mask_after = self.signals.mask_before_wait.take().unwrap_or(blocked);
-        signal_frame::push(self, registers, (signal, cause), &action, mask_after).ok()?;
+        let mask_after = self.linux.mask_before_wait.take().unwrap_or(blocked);
+        frame::push(self, registers, (signal, cause), &action, mask_after).ok()?;
         if action.flags & Action::ONE_SHOT != 0 {
             self.process
+                .linux
                 .signals
                 .set_action(signal, Action::default())
                 .ok()?;
@@ -289,7 +285,7 @@ impl Task {
 
     /// A handler has returned.
     pub fn return_from_signal(&mut self, registers: &mut Registers) {
-        match signal_frame::pop(self.space(), registers) {
+        match frame::pop(self.space(), registers) {
             Ok(blocked) => self.set_blocked(blocked),
             Err(_) => self.process.end(exit_record(
                 ExitCause::Signal,

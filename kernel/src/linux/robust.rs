@@ -3,8 +3,8 @@
 //! Such a lock is taken without the kernel's knowledge, so the C library keeps a list of those
 //! that each thread holds, and the kernel reads it when the thread exits.
 
-use super::{Member, Process};
 use crate::memory::UserPtr;
+use crate::process::{Member, Process};
 use crate::sync::Futexes;
 use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -25,7 +25,7 @@ abi::record! {
 }
 
 pub fn mark_abandoned(process: &Process, member: &Member) {
-    let list = UserPtr::<Head>::new(member.robust_list.load(Relaxed));
+    let list = UserPtr::<Head>::new(member.linux.robust_list.load(Relaxed));
     let Some(Ok(head)) = list.given().map(|list| process.space.read(list)) else {
         return;
     };

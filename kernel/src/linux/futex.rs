@@ -1,9 +1,9 @@
 //! Linux's `futex`: one call number for many operations.
 
 use super::clocks::{self, Clock};
+use super::signals::Interrupted;
 use crate::memory::UserPtr;
 use crate::process::Task;
-use crate::process::signals::Interrupted;
 use crate::sync::Futexes;
 use abi::linux::futex::*;
 use abi::{Deadline, Error, Result};
@@ -88,7 +88,7 @@ fn wait(
 ) -> Result<usize> {
     let outcome = task.process.futexes.wait(word, expected, mask, deadline);
     if outcome == Err(Error::Interrupted) && deadline == Deadline::Never {
-        task.signals.interrupted = Some(Interrupted::Restartable);
+        task.linux.interrupted = Some(Interrupted::Restartable);
     }
     outcome.map(|()| 0)
 }

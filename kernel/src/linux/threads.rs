@@ -1,9 +1,10 @@
 //! Making, naming and ending threads.
 
-use super::arguments::{self, Request};
-use super::{missing, scheduling};
+use super::signals::Mailbox;
+use super::{PerThread, missing, scheduling};
 use crate::arch::fpu::Fpu;
 use crate::arch::{USER_END, cpu};
+use crate::arguments::{self, Request};
 use crate::memory::UserPtr;
 use crate::process::{Birth, Task};
 use crate::sched;
@@ -39,7 +40,10 @@ pub fn clone(Request { task, registers }: Request) -> Result<u64> {
         },
         parameters,
         policy,
-        blocked: task.member.signals.blocked(),
+        linux: PerThread {
+            signals: Mailbox::new(task.member.linux.signals.blocked()),
+            robust_list: 0.into(),
+        },
         exit_futex: if_asked(CloneFlags::CHILD_CLEARTID, for_child),
     };
     birth.registers.rax = 0;
@@ -110,7 +114,7 @@ pub fn set_robust_list(task: &mut Task, head: u64, bytes: usize) -> Result {
     if bytes != ROBUST_HEAD_BYTES {
         return Err(Error::Invalid);
     }
-    task.member.robust_list.store(head, Relaxed);
+    task.member.linux.robust_list.store(head, Relaxed);
     Ok(())
 }
 
@@ -123,7 +127,7 @@ pub fn get_robust_list(
     let tid = scheduling::thread_meant(task, thread)?;
     let address = task
         .process
-        .with_member(tid, |member| member.robust_list.load(Relaxed))?;
+        .with_member(tid, |member| member.linux.robust_list.load(Relaxed))?;
     task.space()
         .write(head, address)
         .and(task.space().write(bytes, ROBUST_HEAD_BYTES))

@@ -1,10 +1,10 @@
 //! What a signal handler finds on its stack. The layout is Linux's: C libraries read it.
 
-use super::Task;
-use super::signals::{Action, Cause, Signal, SignalSet};
+use super::{Action, Cause, Signal, SignalSet};
 use crate::arch::Registers;
 use crate::arch::fpu::{self, Fpu};
 use crate::memory::{AddressSpace, UserPtr};
+use crate::process::Task;
 use abi::Result;
 use core::mem::offset_of;
 use x86_64::registers::rflags::RFlags;
@@ -90,7 +90,7 @@ pub fn push(
     action: &Action,
     blocked: SignalSet,
 ) -> Result {
-    let stack = task.signals.alternate_stack;
+    let stack = task.linux.alternate_stack;
     let changes_stack = action.flags & Action::ON_ALTERNATE_STACK != 0
         && stack.bytes != 0
         && !stack.holds(registers.rsp);

@@ -1,11 +1,11 @@
 //! Clocks and sleeps.
 
-use super::arguments::Argument;
 use super::scheduling::thread_meant;
+use crate::arguments::Argument;
+use crate::control::Control;
 use crate::devices::calendar;
 use crate::memory::UserPtr;
 use crate::process::Task;
-use crate::process::control::Control;
 use crate::sched::time;
 use abi::linux::{Timespec, clock};
 use abi::{Deadline, Error, Instant, Result};

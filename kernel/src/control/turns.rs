@@ -8,7 +8,7 @@
 //! *conductor*. It gets to run when that happens.
 
 use super::{Control, Stage};
-use crate::process::ending::exit_record;
+use crate::process::exit_record;
 use crate::process::{Process, Task};
 use crate::sched::{self, Locked, Wait, Waker, time};
 use abi::control::Ending;
@@ -150,17 +150,15 @@ fn time_out(process: &Process, tid: Tid) {
 }
 
 fn fate(process: &Process, tid: Tid) -> Fate {
-    let state = process.state.lock();
-    let Some(member) = state.members.get(&tid) else {
-        // It counts as a thread until it has woken whoever it is going to.
-        let is_done = state.threads as usize == state.members.len() && state.threads > 0;
-        return if is_done { Fate::HasExited } else { Fate::Runs };
-    };
-    let table = sched::lock();
-    match table.thread(member.id).wait() {
+    let fate = process.with_thread(tid, |table, id| match table.thread(id).wait() {
         None => Fate::Runs,
-        Some(wait) if is_for_device(&table, wait) => Fate::WaitsForDevice,
-        Some(wait) => Fate::Waits(member.id, wait),
+        Some(wait) if is_for_device(table, wait) => Fate::WaitsForDevice,
+        Some(wait) => Fate::Waits(id, wait),
+    });
+    match fate {
+        // It counts as a thread until it has woken whoever it is going to.
+        Err(Error::NoSuchThread) if !process.is_seeing_off() => Fate::HasExited,
+        fate => fate.unwrap_or(Fate::Runs),
     }
 }
 
@@ -176,8 +174,10 @@ impl Stage {
             return;
         }
         // Once the process is ending its threads leave, and their ids mean nothing.
-        let state = process.state.lock();
-        if state.ending.is_none() {
+        process.with_members(|_| {
+            if process.is_ending() {
+                return;
+            }
             let table = sched::lock();
             for (tid, _) in self
                 .sleepers
@@ -185,6 +185,6 @@ impl Stage {
             {
                 self.director.woken(tid);
             }
-        }
+        })
     }
 }

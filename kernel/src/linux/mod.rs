@@ -1,0 +1,130 @@
+//! Linux's system calls, so that homework runs unchanged. It is a thin layer over the kernel's own
+//! threads, futexes and wait queues, and Linux itself is the oracle for its tests.
+
+#![forbid(unsafe_code)]
+
+mod clocks;
+mod futex;
+mod io;
+mod memory;
+mod missing;
+mod program_break;
+mod robust;
+mod scheduling;
+mod signals;
+mod system;
+mod threads;
+
+pub use io::{Part, Stream, send};
+pub use missing::call as lacking;
+pub use signals::Own as Private;
+
+use crate::arch::{Rank, SpinLock};
+use crate::arguments::Request;
+use crate::process::Task;
+use abi::{Call, Error, Result};
+use alloc::collections::BTreeSet;
+use core::sync::atomic::AtomicU64;
+use program_break::ProgramBreak;
+
+/// What Linux's calls keep in each process.
+pub struct PerProcess {
+    program_break: ProgramBreak,
+    signals: signals::Shared,
+    /// The missing system calls that it has been told about.
+    told_about: SpinLock<BTreeSet<u16>>,
+}
+
+impl PerProcess {
+    pub fn new(end_of_program: u64) -> Self {
+        Self {
+            program_break: ProgramBreak::new(end_of_program),
+            signals: signals::Shared::default(),
+            told_about: SpinLock::new(Rank::Process, BTreeSet::new()),
+        }
+    }
+}
+
+/// What they keep in each thread, where the other threads can reach it.
+#[derive(Default)]
+pub struct PerThread {
+    signals: signals::Mailbox,
+    /// Where it lists the robust locks that it holds.
+    robust_list: AtomicU64,
+}
+
+/// The calling thread is exiting, and the rest of its process goes on.
+pub fn thread_is_leaving(task: &Task) {
+    robust::mark_abandoned(&task.process, &task.member);
+}
+
+#[inline(always)]
+pub fn dispatch(call: Call, request: Request) -> Result<u64> {
+    match call {
+        Call::Read => request.to(io::read),
+        Call::Write => request.to(io::write),
+        Call::Readv => request.to(io::read_scattered),
+        Call::Writev => request.to(io::write_gathered),
+        Call::Close | Call::Fcntl => request.to(io::leave_as_it_is),
+        Call::Fstat => request.to(io::describe),
+        Call::Newfstatat => request.to(io::describe_at),
+        Call::Poll => request.to(io::poll),
+        Call::Lseek => request.to(io::seek),
+        Call::Ioctl => request.to(io::control),
+
+        Call::Mmap => request.to(memory::map),
+        Call::Mprotect => request.to(memory::protect),
+        Call::Munmap => request.to(memory::unmap),
+        Call::Brk => request.to(memory::move_break),
+        Call::Madvise => request.to(memory::advise),
+
+        Call::Clone => threads::clone(request),
+        Call::Exit => request.to(threads::exit),
+        Call::ExitGroup => request.to(threads::exit_all),
+        Call::Getpid => Ok(Task::OWN_PID.into()),
+        Call::Gettid => Ok(request.task.member.tid.0.into()),
+        Call::Getppid | Call::Getuid | Call::Geteuid | Call::Getgid | Call::Getegid => Ok(0),
+        Call::Prctl => request.to(threads::name),
+        Call::ArchPrctl => request.to(threads::thread_pointer),
+        Call::SetTidAddress => request.to(threads::set_exit_futex),
+        Call::SetRobustList => request.to(threads::set_robust_list),
+        Call::GetRobustList => request.to(threads::get_robust_list),
+        Call::Futex => request.to(futex::call),
+
+        Call::SchedYield => request.to(scheduling::yield_now),
+        Call::SchedSetparam => request.to(scheduling::set_priority),
+        Call::SchedGetparam => request.to(scheduling::get_priority),
+        Call::SchedSetscheduler => request.to(scheduling::set_policy),
+        Call::SchedGetscheduler => request.to(scheduling::get_policy),
+        Call::SchedGetPriorityMax => request.to(scheduling::highest_priority),
+        Call::SchedGetPriorityMin => request.to(scheduling::lowest_priority),
+        Call::SchedRrGetInterval => request.to(scheduling::turn),
+        Call::SchedSetaffinity => request.to(scheduling::set_affinity),
+        Call::SchedGetaffinity => request.to(scheduling::get_affinity),
+        Call::Getcpu => request.to(scheduling::which_cpu),
+
+        Call::ClockGettime => request.to(clocks::get),
+        Call::ClockGetres => request.to(clocks::resolution),
+        Call::Gettimeofday => request.to(clocks::time_of_day),
+        Call::Time => request.to(clocks::seconds),
+        Call::Getrusage => request.to(clocks::usage),
+        Call::Nanosleep => request.to(clocks::sleep),
+        Call::ClockNanosleep => request.to(clocks::sleep_by),
+
+        Call::RtSigaction => request.to(signals::calls::action),
+        Call::RtSigprocmask => request.to(signals::calls::mask),
+        Call::RtSigreturn => signals::calls::handler_returned(request),
+        Call::RtSigpending => request.to(signals::calls::pending),
+        Call::RtSigtimedwait => request.to(signals::calls::wait),
+        Call::RtSigsuspend => request.to(signals::calls::suspend),
+        Call::Pause => request.to(signals::calls::pause),
+        Call::Sigaltstack => signals::calls::alternate_stack(request),
+        Call::Kill => request.to(signals::calls::send_to_process),
+        Call::Tkill => request.to(signals::calls::send_to_thread),
+        Call::Tgkill => request.to(signals::calls::send_to_thread_of),
+
+        Call::Prlimit64 => request.to(system::limit),
+        Call::Getrandom => request.to(system::random),
+        _ => Err(Error::NoSuchCall),
+    }
+}
