@@ -37,7 +37,8 @@ pub fn call(
     } else {
         Futexes::ANY
     };
-    if mask == 0 || !word.address().is_multiple_of(4) {
+    let word = word.aligned()?;
+    if mask == 0 {
         return Err(Error::Invalid);
     }
     match operation {

@@ -43,6 +43,13 @@ impl<T> UserPtr<T> {
         (self.address != 0).then_some(self)
     }
 
+    /// For a `T` that is used atomically.
+    #[inline]
+    pub fn aligned(self) -> Result<Self> {
+        let is_aligned = self.address.is_multiple_of(align_of::<T>() as u64);
+        is_aligned.then_some(self).ok_or(Error::Invalid)
+    }
+
     /// The `T` that is `count` further on. It is as unchecked as this one.
     pub const fn skip(self, count: usize) -> Self {
         Self::new(
@@ -97,21 +104,15 @@ impl AddressSpace {
         word: UserPtr<u32>,
         use_it: impl FnOnce(&AtomicU32) -> R,
     ) -> Result<R> {
-        if !word.address.is_multiple_of(4) {
-            return Err(Error::Invalid);
-        }
         let mut mappings = self.lock();
-        let word = mappings.reach(word.address, Access::Write)?;
+        let word = mappings.reach(word.aligned()?.address, Access::Write)?;
         // SAFETY: it is aligned, and stays mapped while we hold the lock.
         Ok(use_it(unsafe { AtomicU32::from_ptr(word.cast()) }))
     }
 
     #[inline]
     pub fn load_word(&self, word: UserPtr<u32>) -> Result<u32> {
-        if !word.address.is_multiple_of(4) {
-            return Err(Error::Invalid);
-        }
-        self.briefly(word.address, Access::Read, |word| {
+        self.briefly(word.aligned()?.address, Access::Read, |word| {
             // SAFETY: it is aligned, and stays mapped meanwhile.
             unsafe { AtomicU32::from_ptr(word.cast()) }.load(SeqCst)
         })

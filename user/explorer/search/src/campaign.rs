@@ -3,7 +3,7 @@
 //! Work is counted in steps and not in seconds, so the same seed always gives the same search.
 
 use crate::Run;
-use crate::strategy::{Bounded, CutIn, HoldBack, Pct, Reversal, Scatter, Strategy};
+use crate::strategy::{Bounded, CutIn, HoldBack, Pct, Reversal, Scatter, Strategy, Teams};
 use crate::trace::Trace;
 use abi::control::{Plan, Watch};
 
@@ -30,6 +30,7 @@ pub struct Campaign {
     pub watch: Watch,
     /// The steps of its first run.
     pub length: usize,
+    teams: Teams,
     bounded: Bounded,
     reversal: Reversal,
     hold_back: HoldBack,
@@ -47,6 +48,7 @@ impl Campaign {
         Self {
             watch,
             length: 0,
+            teams: Teams::default(),
             bounded: Bounded::default(),
             reversal: Reversal::default(),
             hold_back: HoldBack::default(),
@@ -60,15 +62,17 @@ impl Campaign {
         }
     }
 
-    fn strategies(&mut self) -> [&mut dyn Strategy; STRATEGIES] {
-        [
+    /// And what they all go by.
+    fn strategies(&mut self) -> ([&mut dyn Strategy; STRATEGIES], &Watch, &Teams) {
+        let all: [&mut dyn Strategy; _] = [
             &mut self.bounded,
             &mut self.reversal,
             &mut self.hold_back,
             &mut self.cut_in,
             &mut self.pct,
             &mut self.scatter,
-        ]
+        ];
+        (all, &self.watch, &self.teams)
     }
 
     pub fn spent(&self) -> u64 {
@@ -88,10 +92,10 @@ impl Campaign {
                 .checked_div(shares[index])
                 .unwrap_or(u64::MAX)
         });
-        let watch = self.watch.clone();
+        let (strategies, watch, teams) = self.strategies();
         let proposal = order
             .into_iter()
-            .find_map(|index| Some((index, self.strategies()[index].propose(&watch)?)));
+            .find_map(|index| Some((index, strategies[index].propose(watch, teams)?)));
         let (proposer, plan) = proposal.expect("random schedules never run out");
         self.proposer = proposer;
         plan
@@ -103,10 +107,12 @@ impl Campaign {
         self.spent[proposer] += STEPS_TO_START + trace.steps.len() as u64 + extra_cost;
         self.has_skipped |= run.skips_rounds();
         self.was_cut_short |= !run.is_whole();
-        self.strategies()
-            .into_iter()
-            .for_each(|strategy| strategy.observe(trace));
-        self.strategies()[proposer].learn(trace);
+        self.teams.observe(trace);
+        let (mut strategies, _, teams) = self.strategies();
+        for strategy in &mut strategies {
+            strategy.observe(trace, teams);
+        }
+        strategies[proposer].learn(trace);
     }
 
     pub fn contested(&self) -> impl Iterator<Item = u64> {

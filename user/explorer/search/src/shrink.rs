@@ -1,10 +1,10 @@
 //! Takes the needless switches out of a failing schedule, by delta debugging.
 
 use crate::regroup::{Keep, regroup};
-use crate::trace::Trace;
+use crate::trace::{Step, Trace};
 use crate::{Counterexample, Outcome, Run, Schedule, Subject};
 use abi::Tid;
-use abi::control::{Bias, Delay, Flags, Kind, MAX_STEPS, Plan, Switch};
+use abi::control::{Bias, Delay, Kind, MAX_STEPS, Plan, Switch};
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -100,32 +100,26 @@ impl<S: Subject> Shrinker<'_, S> {
             return Ok(());
         }
         let run = self.run(&self.best.schedule.plan())?;
-        let steps: Vec<_> = run.steps().collect();
-        self.culprit = steps.last().map_or(Tid::MAIN, |step| step.thread);
+        let trace = Trace::new(&run.log, |step| self.subject.role(step));
+        let steps = &trace.steps;
+        self.culprit = steps.last().map_or(Tid::MAIN, |step| step.entry.thread);
         let rounds = self.best.schedule.rounds.max(finest_rounds);
         let blank = Schedule {
             rounds,
             switches: Vec::new(),
             ..self.best.schedule.clone()
         };
-        let mut delays: Vec<Delay> = Vec::new();
-        for index in (1..steps.len()).filter(|&index| steps[index].has(Flags::DEPARTS)) {
-            let put_off = steps[index..]
-                .iter()
-                .find(|step| step.thread == steps[index - 1].thread);
-            let put_off = put_off.filter(|step| matches!(step.kind(), Kind::Access | Kind::Call));
-            delays.extend(put_off.map(|step| Delay {
-                instruction: step.instruction,
-                visit: step.visit,
-                thread: Some(step.thread),
-            }));
-        }
+        let delays = trace
+            .departures()
+            .filter_map(|at| trace.steps_of(steps[at - 1].thread, at).next())
+            .map(|put_off| &steps[put_off])
+            .filter(|step| matches!(step.entry.kind(), Kind::Access | Kind::Call))
+            .map(Step::delay);
         // A thread that was held back may never have run again, and then only the plan knows where
         // it was. The latest are nearest to the failure, so we begin with those.
         let mut seen = BTreeSet::new();
         let is_first_there = |delay: &Delay| seen.insert((delay.instruction, delay.visit));
         let mut delays: Vec<_> = delays
-            .into_iter()
             .chain(
                 self.best
                     .delays

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use inspect::Role;
 use model::Op::{self, *};
 use model::{Model, Variable};
-use search::strategy::{Bounded, Reversal, Strategy};
+use search::strategy::{Bounded, Reversal, Strategy, Teams};
 use search::trace::Trace;
 use search::{Budget, Failure, Findings, Outcome, Subject, explore};
 use std::collections::BTreeSet;
@@ -206,10 +206,10 @@ fn random_program(random: &mut Rng) -> Vec<Vec<Op>> {
 }
 
 fn results_of(mut strategy: impl Strategy, mut model: Model) -> BTreeSet<model::Result> {
-    while let Some(plan) = strategy.propose(&WATCH) {
+    while let Some(plan) = strategy.propose(&WATCH, &Teams::default()) {
         let Ok(run) = model.run(&plan, Duration::MAX);
         let trace = Trace::new(&run.log, |step| model.role(step));
-        strategy.observe(&trace);
+        strategy.observe(&trace, &Teams::default());
         strategy.learn(&trace);
     }
     model.results

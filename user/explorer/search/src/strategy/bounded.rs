@@ -5,7 +5,7 @@
 //! easy to state. A running thread is only stopped at an instruction that some run has shown to be
 //! contested, since stopping it anywhere else does what stopping it at the next such one does.
 
-use super::{MAX_REMEMBERED, Strategy};
+use super::{MAX_REMEMBERED, Strategy, Teams};
 use crate::trace::Trace;
 use abi::control::{Flags, Plan, Switch, Watch};
 use alloc::collections::BTreeSet;
@@ -84,7 +84,7 @@ impl Bounded {
 }
 
 impl Strategy for Bounded {
-    fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+    fn propose(&mut self, watch: &Watch, _: &Teams) -> Option<Plan> {
         if self.next == self.level_end {
             if self.is_stale || self.nodes.is_empty() {
                 self.start_again();
@@ -115,7 +115,7 @@ impl Strategy for Bounded {
         }
     }
 
-    fn observe(&mut self, trace: &Trace) {
+    fn observe(&mut self, trace: &Trace, _: &Teams) {
         for step in trace.steps.iter().filter(|step| step.is_contested) {
             self.is_stale |= self.contested.insert(step.entry.instruction);
         }

@@ -34,7 +34,6 @@ enum Attempt {
 
 #[derive(Default)]
 pub struct CutIn {
-    teams: Teams,
     /// Digests of the attempts' preemptions, which name teams and not threads.
     known: HashSet<u64>,
     /// Digests of the stops whose rivals have been sought.
@@ -46,9 +45,9 @@ pub struct CutIn {
 }
 
 impl CutIn {
-    fn digest(&self, before: u64, trace: &Trace, step: usize) -> u64 {
+    fn digest(before: u64, trace: &Trace, teams: &Teams, step: usize) -> u64 {
         let step = &trace.steps[step];
-        let team = self.teams.of(step.thread) as u64;
+        let team = teams.of(step.thread) as u64;
         [team, step.entry.instruction, step.entry.visit.into()]
             .into_iter()
             .fold(before, mix)
@@ -65,7 +64,7 @@ impl CutIn {
         }
     }
 
-    fn add_first_preemptions(&mut self, trace: &Trace) {
+    fn add_first_preemptions(&mut self, trace: &Trace, teams: &Teams) {
         let mut rounds: HashMap<_, usize> = HashMap::new();
         let mut has_begun = vec![false; trace.threads];
         for (index, step) in trace.steps.iter().enumerate() {
@@ -76,10 +75,10 @@ impl CutIn {
                 .entry((step.thread, step.entry.instruction))
                 .or_default();
             *round += 1;
-            let is_alone = self.teams.members(self.teams.of(step.thread)).count() == 1;
+            let is_alone = teams.members(teams.of(step.thread)).count() == 1;
             let is_first = !core::mem::replace(&mut has_begun[step.thread], true);
             if *round <= FIRST_ROUNDS && (!is_alone || is_first) {
-                self.add(self.digest(0, trace, index), 1 + *round, || {
+                self.add(Self::digest(0, trace, teams, index), 1 + *round, || {
                     Attempt::Hold(step.delay())
                 });
             }
@@ -88,7 +87,7 @@ impl CutIn {
 
     /// The steps before `end` after which the thread that was stopped at `stop` might cut in, each
     /// with how long a shot that is.
-    fn rivals(&self, trace: &Trace, stop: usize, end: usize) -> Vec<(usize, usize)> {
+    fn rivals(trace: &Trace, teams: &Teams, stop: usize, end: usize) -> Vec<(usize, usize)> {
         let mut its_steps = trace
             .steps_of(trace.steps[stop - 1].thread, stop)
             .peekable();
@@ -107,7 +106,7 @@ impl CutIn {
                 continue;
             }
             if let Some(ahead) = intends.iter().position(|&it| trace.clash(index, it)) {
-                let team = self.teams.of(step.thread);
+                let team = teams.of(step.thread);
                 let place = (team, came_from[step.thread], step.entry.instruction);
                 places.entry(place).or_default().push((index, ahead));
             }
@@ -134,21 +133,21 @@ impl CutIn {
     }
 
     /// `stop` is a step that another thread took in place of one that could have gone on.
-    fn add_cuts(&mut self, trace: &Trace, departures: &[usize], stop: usize) {
+    fn add_cuts(&mut self, trace: &Trace, teams: &Teams, departures: &[usize], stop: usize) {
         let (before, after) = departures.split_at(departures.partition_point(|&at| at <= stop));
         let next_preemption = after.iter().find(|&&at| trace.steps[at - 1].could_go_on());
         let end = next_preemption.or(departures.get(MOST_SWITCHES));
         let so_far = before
             .iter()
             .chain([&stop])
-            .fold(1, |digest, &at| self.digest(digest, trace, at - 1));
+            .fold(1, |digest, &at| Self::digest(digest, trace, teams, at - 1));
         // Most runs stop where others have, and a second look at one of the same length is wasted.
         let outline = mix(so_far, trace.steps.len() as u64);
         if self.looked_at.len() >= MAX_REMEMBERED || !self.looked_at.insert(outline) {
             return;
         }
-        for (rival, doubt) in self.rivals(trace, stop, end.copied().unwrap_or(usize::MAX)) {
-            let digest = self.digest(so_far, trace, rival);
+        for (rival, doubt) in Self::rivals(trace, teams, stop, end.copied().unwrap_or(usize::MAX)) {
+            let digest = Self::digest(so_far, trace, teams, rival);
             self.add(digest, before.len() + doubt, || {
                 let kept = departures.iter().take_while(|&&at| at <= rival);
                 let kept = kept.map(|&at| trace.switch(at, trace.steps[at].thread));
@@ -160,7 +159,7 @@ impl CutIn {
 }
 
 impl Strategy for CutIn {
-    fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+    fn propose(&mut self, watch: &Watch, _: &Teams) -> Option<Plan> {
         let Reverse((_, index)) = self.waiting.pop()?;
         Some(match &self.attempts[index] {
             Attempt::Follow(switches) => Plan::new(watch.clone(), switches.clone()),
@@ -175,15 +174,14 @@ impl Strategy for CutIn {
         })
     }
 
-    fn observe(&mut self, trace: &Trace) {
+    fn observe(&mut self, trace: &Trace, teams: &Teams) {
         if self.is_full() {
             return;
         }
-        self.teams.observe(trace);
         self.longest_run = self.longest_run.max(trace.steps.len());
         let departures: Vec<_> = trace.departures().take(MOST_SWITCHES + 1).collect();
         if departures.is_empty() {
-            self.add_first_preemptions(trace);
+            self.add_first_preemptions(trace, teams);
         }
         let is_stop = |&step: &usize| {
             let [last, next] = [&trace.steps[step - 1], &trace.steps[step]];
@@ -192,7 +190,7 @@ impl Strategy for CutIn {
         let end = departures.get(MOST_SWITCHES).copied();
         let stops = (1..end.unwrap_or(trace.steps.len())).filter(is_stop);
         for stop in stops.take(MOST_STOPS) {
-            self.add_cuts(trace, &departures, stop);
+            self.add_cuts(trace, teams, &departures, stop);
         }
     }
 }

@@ -49,7 +49,6 @@ pub struct HoldBack {
     /// For each instruction and visit, one bit for each team that has been there.
     known: HashMap<(u64, u16), u8>,
     waiting: BinaryHeap<Reverse<Attempt>>,
-    teams: Teams,
     longest_run: usize,
     /// Every promising store, to hold back at all of them at once.
     stores: Vec<Delay>,
@@ -70,7 +69,7 @@ impl HoldBack {
 }
 
 impl Strategy for HoldBack {
-    fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+    fn propose(&mut self, watch: &Watch, teams: &Teams) -> Option<Plan> {
         self.proposals += 1;
         // Not first, as a single delay gives a simpler story; and again when more is known.
         if [8, 64].contains(&self.proposals) {
@@ -83,7 +82,7 @@ impl Strategy for HoldBack {
             order,
             ..
         }) = self.waiting.pop()?;
-        let threads = self.teams.threads() as u32;
+        let threads = teams.threads() as u32;
         let ranks = match order {
             Order::InTurn | Order::Hasty => Vec::new(),
             Order::Backwards => [threads].into_iter().chain(1..threads).collect(),
@@ -98,8 +97,7 @@ impl Strategy for HoldBack {
             ranks,
             delays: match team {
                 None => [delay(None)].into(),
-                Some(team) => self
-                    .teams
+                Some(team) => teams
                     .members(team)
                     .map(|thread| delay(Some(Tid(thread as u32 + 1))))
                     .collect(),
@@ -114,8 +112,7 @@ impl Strategy for HoldBack {
         Some(Plan::biased(watch.clone(), bias))
     }
 
-    fn observe(&mut self, trace: &Trace) {
-        self.teams.observe(trace);
+    fn observe(&mut self, trace: &Trace, teams: &Teams) {
         self.longest_run = self.longest_run.max(trace.steps.len());
         // For each thread its last promising instruction, and how often it went from one to another.
         let mut last = vec![None; trace.threads];
@@ -128,7 +125,7 @@ impl Strategy for HoldBack {
             let (instruction, visit, team) = (
                 step.entry.instruction,
                 step.entry.visit,
-                self.teams.of(step.thread),
+                teams.of(step.thread),
             );
             if self.known.len() >= MAX_REMEMBERED / MAX_TEAMS {
                 return;

@@ -14,19 +14,20 @@ pub use hold_back::HoldBack;
 pub use pct::Pct;
 pub use reversal::Reversal;
 pub use scatter::Scatter;
+pub use teams::Teams;
 
 use crate::trace::Trace;
 use abi::control::{Plan, Watch};
 
 pub trait Strategy {
     /// `None` if it has nothing to try just now.
-    fn propose(&mut self, watch: &Watch) -> Option<Plan>;
+    fn propose(&mut self, watch: &Watch, teams: &Teams) -> Option<Plan>;
 
     /// What came of its own last proposal.
     fn learn(&mut self, _trace: &Trace) {}
 
     /// What came of anybody's proposal, its own included.
-    fn observe(&mut self, _trace: &Trace) {}
+    fn observe(&mut self, _trace: &Trace, _teams: &Teams) {}
 }
 
 /// A systematic strategy remembers no more schedules than this, so memory stays bounded.

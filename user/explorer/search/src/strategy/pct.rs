@@ -5,7 +5,7 @@
 //! n·k^(d−1) or better, so many threads cost little. We draw only from contested steps, which
 //! keeps k small.
 
-use super::{Strategy, steps_to_bias};
+use super::{Strategy, Teams, steps_to_bias};
 use crate::trace::Trace;
 use abi::control::{Bias, Delay, HeldOrder, Kind, Plan, Watch};
 use alloc::collections::BTreeMap;
@@ -47,7 +47,7 @@ impl Pct {
 }
 
 impl Strategy for Pct {
-    fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+    fn propose(&mut self, watch: &Watch, _: &Teams) -> Option<Plan> {
         let mut ranks: Vec<u32> = (0..self.threads as u32).collect();
         self.random.shuffle(&mut ranks);
         // A thread cannot race before it is started, so it often pays for main to go first.
@@ -85,7 +85,7 @@ impl Strategy for Pct {
         }
     }
 
-    fn observe(&mut self, trace: &Trace) {
+    fn observe(&mut self, trace: &Trace, _: &Teams) {
         if self.longest_run == 0 {
             self.longest_run = trace.steps.len();
             self.learn(trace);

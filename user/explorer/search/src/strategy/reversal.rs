@@ -6,7 +6,7 @@
 //! switches. The paper goes depth first. We take the schedules with the fewest switches first,
 //! which finds simple bugs sooner, and is as complete since every branch is run in the end.
 
-use super::{MAX_REMEMBERED, Strategy};
+use super::{MAX_REMEMBERED, Strategy, Teams};
 use crate::trace::Trace;
 use abi::Call;
 use abi::control::{Plan, Switch, Watch};
@@ -209,7 +209,7 @@ impl Reversal {
 }
 
 impl Strategy for Reversal {
-    fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+    fn propose(&mut self, watch: &Watch, _: &Teams) -> Option<Plan> {
         let Reverse((_, mut number)) = self.waiting.pop()?;
         self.path.clear();
         while let Some(branch) = self.branches[number] {

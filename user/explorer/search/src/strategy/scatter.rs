@@ -3,7 +3,7 @@
 //! Its runs have switches everywhere, like those of a machine with a CPU for each thread. That
 //! finds the bugs that need several threads to be in the right state, and any threads will do.
 
-use super::{Strategy, steps_to_bias};
+use super::{Strategy, Teams, steps_to_bias};
 use crate::trace::Trace;
 use abi::control::{Bias, Delay, HeldOrder, Kind, Plan, Watch};
 use alloc::collections::BTreeSet;
@@ -28,7 +28,7 @@ impl Scatter {
 }
 
 impl Strategy for Scatter {
-    fn propose(&mut self, watch: &Watch) -> Option<Plan> {
+    fn propose(&mut self, watch: &Watch, _: &Teams) -> Option<Plan> {
         let delay = |&instruction| Delay {
             instruction,
             visit: Delay::EVERY_VISIT,
@@ -53,7 +53,7 @@ impl Strategy for Scatter {
         }
     }
 
-    fn observe(&mut self, trace: &Trace) {
+    fn observe(&mut self, trace: &Trace, _: &Teams) {
         if self.longest_run == 0 {
             self.learn(trace);
         }
