@@ -17,6 +17,10 @@ pub const INIT: &str = "tools";
 /// The file of commands that the first process runs in turn. See [`encode_commands`].
 pub const COMMANDS: &str = "commands";
 
+/// Followed by the name of a user's program: the files that it was compiled from, if we did that.
+/// Each is a "command" of two words, its name without its folder and its text.
+pub const SOURCES: &str = "sources/";
+
 const PAGE: usize = 4096;
 
 bitflags::bitflags! {

@@ -10,6 +10,8 @@ pub const MAX_THREADS_PER_PROCESS: usize = 2048;
 pub const MAX_PROCESSES: usize = 64;
 /// Open handles in one process.
 pub const MAX_HANDLES: usize = 4096;
+/// Open files in one process.
+pub const MAX_DESCRIPTORS: usize = 1024;
 /// Wait queues in the whole machine. Most handles have one, as has a futex with waiters.
 pub const MAX_WAIT_QUEUES: usize = 24_576;
 /// A semaphore's count.

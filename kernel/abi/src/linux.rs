@@ -118,4 +118,5 @@ pub const ARCH_GET_FS: u64 = 0x1003;
 pub const PR_SET_NAME: u64 = 15;
 pub const PR_GET_NAME: u64 = 16;
 pub const TCGETS: u64 = 0x5401;
+pub const TCGETS2: u64 = 0x802c_542a;
 pub const TIOCGWINSZ: u64 = 0x5413;

@@ -3,7 +3,7 @@
 //! Seeded threads loop, sleep, yield and wait here in every way that a rule speaks of. The digest
 //! is of all that the director of release 967f857 answered.
 
-use abi::control::{Entry, Flags, Kind, Plan, Switch, Watch};
+use abi::control::{Entry, Flags, Kind, Plan, Rules, Switch, Watch};
 use abi::{Call, Deadline, Tid};
 use director::{Director, Next, Patience, Stack};
 use std::time::Duration;
@@ -121,7 +121,10 @@ fn run(seed: u64, digest: &mut Dice) {
         rounds: [Watch::EVERY_ROUND, 8, 128][seed as usize % 3],
         step_limit: 45_000,
     };
-    let plan = Plan::new(watch, (0..8).map(switch).collect());
+    let plan = Plan {
+        rules: Rules::First,
+        ..Plan::new(watch, (0..8).map(switch).collect())
+    };
     let mut director = Director::new(plan, Stack::new(stack_top(0), 0), Vec::new());
     (1..THREADS).for_each(|thread| director.spawned(Stack::new(stack_top(thread), 0)));
     let (mut loops, mut next) = ([Loop::default(); THREADS as usize], Next::Run(Tid::MAIN));

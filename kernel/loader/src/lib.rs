@@ -14,7 +14,7 @@ use abi::linux::Protection;
 use alloc::vec::Vec;
 use core::ops::Range;
 use elf::ElfBytes;
-use elf::abi::{EM_X86_64, ET_DYN, ET_EXEC, PF_R, PF_W, PF_X, PT_INTERP, PT_LOAD};
+use elf::abi::{EM_X86_64, ET_DYN, ET_EXEC, PF_R, PF_W, PF_X, PT_GNU_STACK, PT_INTERP, PT_LOAD};
 use elf::endian::LittleEndian;
 use elf::file::Class;
 use elf::segment::ProgramHeader;
@@ -39,6 +39,8 @@ pub struct Executable<'a> {
     pub entry: u64,
     /// What has been added to the file's addresses.
     pub bias: u64,
+    /// Of the main stack. GNU C puts the code for a nested function's address there.
+    pub stack: Protection,
     /// Where the program finds its own program headers, and how many there are.
     headers: (u64, u16),
 }
@@ -74,7 +76,12 @@ impl<'a> Executable<'a> {
             (within < load.p_filesz).then(|| bias + load.p_vaddr + within)
         };
         let headers = (loads().find_map(holds_headers).unwrap_or(0), header.e_phnum);
+        let mut stack = Protection::READ | Protection::WRITE;
+        let is_executable =
+            |part: ProgramHeader| part.p_type == PT_GNU_STACK && part.p_flags & PF_X != 0;
+        stack.set(Protection::EXECUTE, table.iter().any(is_executable));
         Some(Self {
+            stack,
             segments,
             entry,
             bias,

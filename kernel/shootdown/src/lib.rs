@@ -79,7 +79,14 @@ impl Tlb {
     pub fn answer(&self, kernel: impl FnOnce() -> Root, load: impl FnOnce(Root)) {
         if self.is_behind() {
             let own = Root(self.loaded.load(Relaxed));
-            self.switch_to(if self.in_use.load(Relaxed) { own } else { kernel() }, load);
+            self.switch_to(
+                if self.in_use.load(Relaxed) {
+                    own
+                } else {
+                    kernel()
+                },
+                load,
+            );
         }
     }
 

@@ -118,12 +118,16 @@ fn a_frame_is_not_used_once_it_is_shot_down() {
 
 #[test]
 fn a_shootdown_does_not_wait_for_a_request_that_sent_no_interrupt() {
-    check(run, |_| {}, |machine| {
-        let theirs = machine.clone();
-        let lazy = thread::spawn(move || _ = theirs.tlb.ask());
-        unmap(machine);
-        lazy.join().unwrap();
-    });
+    check(
+        run,
+        |_| {},
+        |machine| {
+            let theirs = machine.clone();
+            let lazy = thread::spawn(move || _ = theirs.tlb.ask());
+            unmap(machine);
+            lazy.join().unwrap();
+        },
+    );
 }
 
 #[test]

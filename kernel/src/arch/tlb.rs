@@ -107,7 +107,8 @@ fn cpus_where(is_so: impl Fn(&Tlb) -> bool) -> CpuSet {
 /// Asks `cpus` to flush, and waits for as long as any of them is `in_the_way`.
 fn insist(cpus: CpuSet, in_the_way: impl Fn(&Tlb, Request) -> bool) {
     let mut requests = [Request::default(); MAX_CPUS];
-    let in_the_way = |cpu: Cpu, requests: &[_]| in_the_way(&TLBS[cpu.index()], requests[cpu.index()]);
+    let in_the_way =
+        |cpu: Cpu, requests: &[_]| in_the_way(&TLBS[cpu.index()], requests[cpu.index()]);
     for cpu in cpus.iter() {
         requests[cpu.index()] = TLBS[cpu.index()].ask();
         if cpu != cpu::id() && in_the_way(cpu, &requests) {

@@ -81,6 +81,13 @@ impl Control {
         }
         let mut stage = self.stage.lock();
         match number {
+            // Code in a writable page, such as the trampoline of a nested function.
+            vector::PAGE_FAULT
+                if access == Access::Execute && space.handle_fault(address, access).is_ok() =>
+            {
+                let _or_read_only = space.open_among(address, Access::Write, &mut stage.loose);
+                return true;
+            }
             // If it is only a first touch of read-only memory, the instruction is not over.
             vector::PAGE_FAULT if space.handle_fault(address, access).is_ok() => return true,
             vector::DEBUG if stage.probe.is_active() => {

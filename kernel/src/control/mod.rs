@@ -23,7 +23,7 @@ use crate::arch::{Rank, SpinLock, cpu};
 use crate::memory::{AddressSpace, Claimant, OpenPages, UserPtr, heap};
 use crate::process::{Birth, Process, Task, spawn_with, table};
 use crate::sched::ThreadId;
-use abi::control::{Ending, Entry, Plan, RunFlags, RunRequest, RunResult};
+use abi::control::{Ending, Entry, Plan, Rules, RunFlags, RunRequest, RunResult};
 use abi::limits::MAIN_STACK_TOP;
 use abi::linux::signal;
 use abi::options::SpawnFlags;
@@ -35,6 +35,7 @@ use director::{Director, Stack};
 pub struct Control {
     /// All of the process runs here, so closing a page never needs a TLB shootdown.
     cpu: Cpu,
+    pub rules: Rules,
     request: RunRequest,
     /// Where the request's buffers are.
     callers_space: Arc<AddressSpace>,
@@ -71,6 +72,7 @@ pub fn run(
 ) -> Result<(Pid, RunResult)> {
     let flags = RunFlags::from_bits(request.flags).ok_or(Error::Invalid)?;
     let log = heap::vec_with_room(director::log_room(&plan), Claimant::System)?;
+    let rules = plan.rules;
     let stage = Stage {
         director: Director::new(plan, Stack::new(MAIN_STACK_TOP, 0), log),
         ending: Ending::Natural,
@@ -85,6 +87,7 @@ pub fn run(
     };
     let control = Control {
         cpu: cpu::id(),
+        rules,
         request,
         callers_space: caller.process.space.clone(),
         stage: SpinLock::new(Rank::Control, stage),

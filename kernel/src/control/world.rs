@@ -66,20 +66,17 @@ impl Control {
         self.stage.lock().world.random.fill(bytes);
     }
 
-    pub fn read_input(&self, task: &Task, to: UserPtr<u8>, length: usize) -> Result<usize> {
+    pub fn read_input(&self, task: &Task, buffer: &mut [u8]) -> Result<usize> {
         let (mut stage, input) = (self.stage.lock(), self.request.input);
         let done = stage.world.input_bytes;
-        let count = (input.bytes - done).min(length.min(PIECE) as u64);
+        let count = buffer.len().min((input.bytes - done) as usize);
         if done == input.bytes && self.request.flags & RunFlags::INPUT_IS_WHOLE.bits() == 0 {
             stage.stop(&task.process, Ending::NeedsInput);
         }
-        copy(
-            (&self.callers_space, input.start.saturating_add(done)),
-            (task.space(), to.address()),
-            count,
-        )?;
-        stage.world.input_bytes += count;
-        Ok(count as usize)
+        let from = UserPtr::new(input.start.saturating_add(done));
+        self.callers_space.read_bytes(from, &mut buffer[..count])?;
+        stage.world.input_bytes += count as u64;
+        Ok(count)
     }
 
     pub fn record_output(&self, mut bytes: &[u8]) {

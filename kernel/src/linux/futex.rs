@@ -1,9 +1,11 @@
 //! Linux's `futex`: one call number for many operations.
 
 use super::clocks::{self, Clock};
-use super::signals::Interrupted;
+use super::signals::{Interrupted, restartable};
+use super::{first_release, missing};
 use crate::memory::UserPtr;
 use crate::process::Task;
+use crate::sched::Wait;
 use crate::sync::Futexes;
 use abi::linux::futex::*;
 use abi::{Deadline, Error, Result};
@@ -76,7 +78,7 @@ pub fn call(
             .inheriting_futexes
             .unlock(word, task.member.tid)
             .map(|()| 0),
-        _ => Err(Error::NoSuchCall),
+        _ => missing::option(task, "futex", operation as i32, Error::NoSuchCall),
     }
 }
 
@@ -87,17 +89,31 @@ fn wait(
     mask: u32,
     deadline: Deadline,
 ) -> Result<usize> {
-    let outcome = task.process.futexes.wait(word, expected, mask, deadline);
-    if outcome == Err(Error::Interrupted) && deadline == Deadline::Never {
-        task.linux.interrupted = Some(Interrupted::Restartable);
+    let wait = |task: &Task| {
+        task.process
+            .futexes
+            .wait(word, expected, mask, deadline)
+            .map(|()| 0)
+    };
+    match deadline {
+        Deadline::Never => restartable(task, wait),
+        Deadline::At(_) => wait(task),
     }
-    outcome.map(|()| 0)
 }
 
-fn lock(task: &Task, word: UserPtr<u32>, deadline: Deadline) -> Result<usize> {
+/// A signal's handler runs in the middle of the wait, and then the wait begins again.
+fn lock(task: &mut Task, word: UserPtr<u32>, deadline: Deadline) -> Result<usize> {
     let find_thread = |tid| task.process.with_member(tid, |member| member.id).ok();
-    task.process
+    let wait = Wait {
+        interruptible: !first_release::applies(task),
+        ..Wait::new(None, deadline)
+    };
+    let outcome = task
+        .process
         .inheriting_futexes
-        .lock(word, task.member.tid, deadline, find_thread)
-        .map(|()| 0)
+        .lock(word, task.member.tid, wait, find_thread);
+    if outcome == Err(Error::Interrupted) {
+        task.linux.interrupted = Some(Interrupted::Unnoticed);
+    }
+    outcome.map(|()| 0)
 }

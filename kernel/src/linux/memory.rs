@@ -1,5 +1,7 @@
 //! Anonymous memory.
 
+use super::missing;
+use crate::arch::PAGE;
 use crate::memory::{Backing, Pages};
 use crate::process::Task;
 use abi::linux::{MapFlags, Protection};
@@ -15,7 +17,7 @@ pub fn map(task: &mut Task, start: u64, bytes: u64, allowed: i32, flags: i32) ->
         MapFlags::from_bits_truncate(flags as u64),
     );
     if !flags.contains(MapFlags::ANONYMOUS) {
-        return Err(Error::BadHandle);
+        return missing::thing(task, format_args!("`mmap` of a file"), Error::BadHandle);
     } else if bytes == 0 || !flags.intersects(MapFlags::PRIVATE | MapFlags::SHARED) {
         return Err(Error::Invalid);
     }
@@ -42,6 +44,21 @@ pub fn unmap(task: &mut Task, start: u64, bytes: u64) -> Result {
         Err(Error::Invalid)
     } else {
         task.space().unmap(Pages::new(start, bytes)?)
+    }
+}
+
+/// A mapping can only shrink. `realloc` then copies, and musl finds the main stack's size by which
+/// error it gets.
+pub fn resize(task: &mut Task, start: u64, old: u64, new: u64) -> Result<u64> {
+    let pages = Pages::new(start, old)?;
+    match new.checked_next_multiple_of(PAGE) {
+        None | Some(0) => Err(Error::Invalid),
+        _ if !task.space().covers(&pages) => Err(Error::BadAddress),
+        Some(kept) if kept > old.next_multiple_of(PAGE) => Err(Error::OutOfMemory),
+        Some(kept) => task
+            .space()
+            .unmap(Pages::new(start + kept, old.saturating_sub(kept))?)
+            .map(|()| start),
     }
 }
 

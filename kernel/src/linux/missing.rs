@@ -1,61 +1,63 @@
-//! The Linux calls that we lack. Each fails, and is named once so that a student knows why.
+//! What Linux has and we lack. Each such thing fails, and is named once so that a student knows why.
 
-use crate::arch::Registers;
-use crate::arguments;
 use crate::devices::output;
-use crate::memory::UserPtr;
 use crate::process::Task;
 use abi::link::Channel;
 use abi::options::SpawnFlags;
 use abi::{Error, Result};
 use alloc::format;
+use alloc::string::String;
+use core::fmt;
 use syscalls::Sysno;
 
-/// Where libraries look for facts about the system, and do without if there are none.
-const SYSTEM_FOLDERS: [&[u8]; 4] = [b"/proc", b"/sys/", b"/etc/", b"/usr/"];
+/// Or a program could go on being told for ever.
+const MOST_REMARKS: usize = 32;
 
 #[inline(never)]
-pub fn call(task: &Task, registers: &Registers) -> Result<u64> {
-    let [first, second, ..] = registers.arguments();
-    let path = match Sysno::new(registers.rax as usize) {
+pub fn call(task: &Task, number: u64) -> Result<u64> {
+    match Sysno::new(number as usize) {
         // Libraries try these, and have another way if they fail.
-        Some(
-            Sysno::clone3
-            | Sysno::rseq
-            | Sysno::statx
-            | Sysno::membarrier
-            | Sysno::mremap
-            | Sysno::sysinfo
-            | Sysno::uname,
-        ) => {
-            return Err(Error::NoSuchCall);
+        Some(Sysno::clone3 | Sysno::rseq | Sysno::statx | Sysno::membarrier) => {
+            Err(Error::NoSuchCall)
         }
-        Some(Sysno::open | Sysno::readlink | Sysno::access | Sysno::stat) => first,
-        Some(Sysno::openat | Sysno::readlinkat) => second,
-        _ => return report(task, registers.rax),
-    };
-    match SYSTEM_FOLDERS.contains(&&*arguments::c_string(task, UserPtr::new(path), 5)?) {
-        true => Err(Error::NotFound),
-        false => report(task, registers.rax),
+        Some(known) => thing(
+            task,
+            format_args!("system call `{}`", known.name()),
+            Error::NoSuchCall,
+        ),
+        None => thing(
+            task,
+            format_args!("system call number {number}"),
+            Error::NoSuchCall,
+        ),
     }
 }
 
-pub fn report(task: &Task, number: u64) -> Result<u64> {
-    let known = Sysno::new(number as usize);
-    // All the numbers that mean nothing count as one, or a program could go on being told for ever.
-    let is_news = task
-        .process
-        .linux
-        .told_about
-        .lock()
-        .insert(known.map_or(u16::MAX, |known| known as u16));
+/// For a call that we have, but not with this command or flag.
+pub fn option<T>(task: &Task, call: &str, option: i32, error: Error) -> Result<T> {
+    thing(task, format_args!("option {option:#x} of `{call}`"), error)
+}
+
+#[cold]
+pub fn thing<T>(task: &Task, what: fmt::Arguments, error: Error) -> Result<T> {
+    let code = syscalls::Errno::new(error as i32)
+        .name()
+        .unwrap_or("an error");
+    let what = format!("{what}");
+    remark(
+        task,
+        format!("there is no {what:.200} here, so it fails with {code}"),
+    )
+    .and(Err(error))
+}
+
+/// Tells the user, unless that has been done. May sleep.
+pub fn remark(task: &Task, text: String) -> Result {
+    let mut told = task.process.linux.told_about.lock();
+    let is_news = told.len() < MOST_REMARKS && told.insert(text.clone());
+    drop(told);
     if is_news && !task.process.flags.contains(SpawnFlags::NO_OUTPUT) {
-        let call = known.map_or(format!("number {number}"), |known| {
-            format!("`{}`", known.name())
-        });
-        let text =
-            format!("proberen: there is no system call {call} here, so it fails with ENOSYS\n");
-        output::write(Channel::Stderr, text.as_bytes())?;
+        output::write(Channel::Stderr, format!("proberen: {text}\n").as_bytes())?;
     }
-    Err(Error::NoSuchCall)
+    Ok(())
 }

@@ -4,8 +4,9 @@
 #![forbid(unsafe_code)]
 
 mod clocks;
+mod files;
+pub mod first_release;
 mod futex;
-mod io;
 mod memory;
 mod missing;
 mod program_break;
@@ -15,7 +16,7 @@ mod signals;
 mod system;
 mod threads;
 
-pub use io::{Part, Stream, send};
+pub use files::send;
 pub use missing::call as lacking;
 pub use signals::Own as Private;
 
@@ -24,15 +25,19 @@ use crate::arguments::Request;
 use crate::process::Task;
 use abi::{Call, Error, Result};
 use alloc::collections::BTreeSet;
+use alloc::string::String;
 use core::sync::atomic::AtomicU64;
+use files::descriptors::{self, Descriptors};
+use files::{console, paths, poll, transfer};
 use program_break::ProgramBreak;
 
 /// What Linux's calls keep in each process.
 pub struct PerProcess {
     program_break: ProgramBreak,
     signals: signals::Shared,
-    /// The missing system calls that it has been told about.
-    told_about: SpinLock<BTreeSet<u16>>,
+    descriptors: Descriptors,
+    /// What it has been told that we lack.
+    told_about: SpinLock<BTreeSet<String>>,
 }
 
 impl PerProcess {
@@ -40,6 +45,7 @@ impl PerProcess {
         Self {
             program_break: ProgramBreak::new(end_of_program),
             signals: signals::Shared::default(),
+            descriptors: Descriptors::standard(),
             told_about: SpinLock::new(Rank::Process, BTreeSet::new()),
         }
     }
@@ -56,25 +62,37 @@ pub struct PerThread {
 /// The calling thread is exiting, and the rest of its process goes on.
 pub fn thread_is_leaving(task: &Task) {
     robust::mark_abandoned(&task.process, &task.member);
+    task.take_no_more_signals();
 }
 
 #[inline(always)]
 pub fn dispatch(call: Call, request: Request) -> Result<u64> {
     match call {
-        Call::Read => request.to(io::read),
-        Call::Write => request.to(io::write),
-        Call::Readv => request.to(io::read_scattered),
-        Call::Writev => request.to(io::write_gathered),
-        Call::Close | Call::Fcntl => request.to(io::leave_as_it_is),
-        Call::Fstat => request.to(io::describe),
-        Call::Newfstatat => request.to(io::describe_at),
-        Call::Poll => request.to(io::poll),
-        Call::Lseek => request.to(io::seek),
-        Call::Ioctl => request.to(io::control),
+        Call::Read => request.to(transfer::read),
+        Call::Write => request.to(transfer::write),
+        Call::Readv => request.to(transfer::read_scattered),
+        Call::Writev => request.to(transfer::write_gathered),
+        Call::Lseek => request.to(transfer::seek),
+        Call::Close => request.to(descriptors::close),
+        Call::Dup => request.to(descriptors::duplicate),
+        Call::Dup2 => request.to(descriptors::duplicate_as),
+        Call::Dup3 => request.to(descriptors::duplicate_with),
+        Call::Fcntl => request.to(descriptors::control),
+        Call::Open => request.to(paths::open),
+        Call::Openat => request.to(paths::open_at),
+        Call::Readlink => request.to(paths::read_link),
+        Call::Readlinkat => request.to(paths::read_link_at),
+        Call::Access => request.to(paths::check_access),
+        Call::Stat => request.to(paths::describe_path),
+        Call::Fstat => request.to(paths::describe),
+        Call::Newfstatat => request.to(paths::describe_at),
+        Call::Poll => request.to(poll::poll),
+        Call::Ioctl => request.to(console::control),
 
         Call::Mmap => request.to(memory::map),
         Call::Mprotect => request.to(memory::protect),
         Call::Munmap => request.to(memory::unmap),
+        Call::Mremap => request.to(memory::resize),
         Call::Brk => request.to(memory::move_break),
         Call::Madvise => request.to(memory::advise),
 
@@ -124,6 +142,8 @@ pub fn dispatch(call: Call, request: Request) -> Result<u64> {
         Call::Tgkill => request.to(signals::calls::send_to_thread_of),
 
         Call::Prlimit64 => request.to(system::limit),
+        Call::Sysinfo => request.to(system::statistics),
+        Call::Uname => request.to(system::names),
         Call::Getrandom => request.to(system::random),
         _ => Err(Error::NoSuchCall),
     }

@@ -43,6 +43,15 @@ pub fn mark_abandoned(process: &Process, member: &Member) {
     }
     if head.in_progress != 0 {
         mark(process, member, head.in_progress, head.offset);
+        // It may have let go of the lock, or been woken to take it, and have woken nobody since.
+        let word = UserPtr::new(head.in_progress.wrapping_add_signed(head.offset));
+        if process
+            .space
+            .load_word(word)
+            .is_ok_and(|value| value & OWNER == 0)
+        {
+            process.futexes.wake(word, 1, Futexes::ANY);
+        }
     }
 }
 

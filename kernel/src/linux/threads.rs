@@ -1,7 +1,7 @@
 //! Making, naming and ending threads.
 
 use super::signals::Mailbox;
-use super::{PerThread, missing, scheduling};
+use super::{PerThread, first_release, missing, scheduling};
 use crate::arch::fpu::Fpu;
 use crate::arch::{USER_END, cpu};
 use crate::arguments::{self, Request};
@@ -22,7 +22,7 @@ pub fn clone(Request { task, registers }: Request) -> Result<u64> {
     let [flags, stack, for_parent, for_child, storage, _] = registers.arguments();
     let flags = CloneFlags::from_bits_truncate(flags);
     if !flags.contains(CloneFlags::VM | CloneFlags::SIGHAND | CloneFlags::THREAD) {
-        return missing::report(task, syscalls::Sysno::fork as u64);
+        return missing::call(task, syscalls::Sysno::fork as u64);
     }
     let if_asked = |flag, word| UserPtr::<u32>::new(if flags.contains(flag) { word } else { 0 });
     let table = sched::lock();
@@ -81,18 +81,41 @@ pub fn exit_all(task: &mut Task, status: i32) -> Result {
 
 pub fn name(task: &mut Task, request: i32, text: UserPtr<u8>) -> Result {
     match request as u64 {
-        PR_SET_NAME => {
-            let name = Name::new(arguments::c_string(task, text, NAME_BYTES)?);
-            sched::lock().thread_data(task.member.id).identity.name = name;
-            sched::trace::renamed();
-            Ok(())
-        }
-        PR_GET_NAME => {
-            let name = sched::lock().thread(task.member.id).data.identity.name;
-            task.space().write_bytes(text, &name.bytes[..=NAME_BYTES])
-        }
-        _ => Err(Error::Invalid),
+        PR_SET_NAME => rename(
+            task,
+            task.member.tid,
+            &arguments::c_string(task, text, NAME_BYTES)?,
+        ),
+        PR_GET_NAME => task
+            .space()
+            .write_bytes(text, &name_of(task, task.member.tid)?.bytes[..=NAME_BYTES]),
+        _ => missing::option(task, "prctl", request, Error::Invalid),
     }
+}
+
+pub fn rename(task: &Task, tid: Tid, name: &[u8]) -> Result {
+    let name = Name::new(&name[..name.len().min(NAME_BYTES)]);
+    task.process.with_thread(tid, |table, id| {
+        table.thread_data(id).identity.name = name;
+        sched::trace::renamed(table, id);
+    })
+}
+
+/// A thread that has no name of its own goes by its program's.
+pub fn name_of(task: &Task, tid: Tid) -> Result<Name> {
+    let own = task
+        .process
+        .with_thread(tid, |table, id| table.thread(id).data.identity.name)?;
+    if own != Name::default() || first_release::applies(task) {
+        return Ok(own);
+    }
+    let program = task
+        .process
+        .name
+        .as_str()
+        .trim_start_matches("./")
+        .as_bytes();
+    Ok(Name::new(&program[..program.len().min(NAME_BYTES)]))
 }
 
 pub fn thread_pointer(task: &mut Task, request: i32, address: u64) -> Result {

@@ -54,6 +54,11 @@ impl Regions {
         (address < region.end).then_some(region)
     }
 
+    pub fn downward(&self) -> impl Iterator<Item = (Range<u64>, Protection)> {
+        let all = self.by_start.iter().rev();
+        all.map(|(&start, region)| (start..region.end, region.protection))
+    }
+
     pub fn is_vacant(&self, range: &Range<u64>) -> bool {
         self.by_start
             .range(..range.end)

@@ -174,6 +174,15 @@ impl AddressSpace {
         Ok(())
     }
 
+    pub fn covers(&self, Pages(range): &Pages) -> bool {
+        self.lock().regions.covers(range)
+    }
+
+    /// Up to `most` of its mappings, from the top down.
+    pub fn highest_regions(&self, most: usize) -> Vec<(Range<u64>, Protection)> {
+        self.lock().regions.downward().take(most).collect()
+    }
+
     /// Ring 3 faulted at `address`. `Ok` means that it may try again.
     pub fn handle_fault(&self, address: u64, access: Access) -> Result {
         self.lock().reach(address, access).map(drop)

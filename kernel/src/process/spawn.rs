@@ -10,7 +10,7 @@ use crate::sched::Parameters;
 use crate::sync::{Futexes, InheritingFutexes};
 use abi::bundle::INIT;
 use abi::limits::{MAIN_STACK_BYTES, MAIN_STACK_TOP};
-use abi::linux::{Policy, Protection};
+use abi::linux::Policy;
 use abi::options::SpawnFlags;
 use abi::records::Name;
 use abi::{CpuSet, Error, Pid, Priority, Result};
@@ -119,7 +119,7 @@ fn load(
         )?;
     }
     let stack = Pages::new(MAIN_STACK_TOP - MAIN_STACK_BYTES, MAIN_STACK_BYTES)?;
-    space.map(stack, Protection::READ | Protection::WRITE, Backing::Zeros)?;
+    space.map(stack, executable.stack, Backing::Zeros)?;
 
     let write = |at, bytes: &[u8]| space.write_bytes(UserPtr::new(at), bytes);
     let mut registers = Registers::default();

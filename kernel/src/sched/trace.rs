@@ -94,10 +94,12 @@ pub fn mark(text: &str) {
     by_caller(|recording, _, thread| recording.add(Event::Mark { thread, text }));
 }
 
-pub fn renamed() {
-    by_caller(|recording, table, thread| {
-        let name = table.thread(current()).data.identity.name.as_str();
-        recording.add(Event::Named { thread, name });
+pub fn renamed(table: &Locked, id: ThreadId) {
+    if_on(|recording| {
+        if let Some(thread) = recording.number(id) {
+            let name = table.thread(id).data.identity.name.as_str();
+            recording.add(Event::Named { thread, name });
+        }
     });
 }
 

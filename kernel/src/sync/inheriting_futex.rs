@@ -8,11 +8,11 @@
 use super::futex_map::FutexMap;
 use crate::arch::{Rank, SpinLock};
 use crate::memory::{AddressSpace, UserPtr};
-use crate::sched::{self, Table, ThreadId, WaitQueue, current, time};
+use crate::sched::{self, Table, ThreadId, Wait, WaitQueue, current, time};
 use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
 use abi::options::Protocol;
 use abi::records::LockKind;
-use abi::{Deadline, Error, Result, Tid};
+use abi::{Error, Result, Tid};
 use alloc::sync::Arc;
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
@@ -32,36 +32,47 @@ impl InheritingFutexes {
     }
 
     /// May sleep. Fails with `Deadlock` if waiting would close a cycle, as on Linux.
+    /// `how` gives the deadline, and whether a signal ends the wait.
     /// A thread that `find_thread` knows must take this lock again before it is gone: in
     /// [`abandon`](Self::abandon), or in [`wait_out_lockers`](Self::wait_out_lockers).
     pub fn lock(
         &self,
         word: UserPtr<u32>,
         me: Tid,
-        deadline: Deadline,
-        find_thread: impl FnOnce(Tid) -> Option<ThreadId>,
+        how: Wait,
+        find_thread: impl Fn(Tid) -> Option<ThreadId>,
     ) -> Result {
         let mut map = self.map.lock();
         let turnstile = map.find_or_make(word)?;
         let queued = turnstile.has_waiters();
         let can_take = |value: u32| value & OWNER == 0 && !queued;
-        let before = self.with(word, |word| {
-            word.update(SeqCst, SeqCst, |value| match value {
-                _ if can_take(value) => value & OWNER_DIED | me.0,
-                _ if value & OWNER == me.0 => value,
-                _ => value | WAITERS,
-            })
-        })?;
-        if can_take(before) {
-            sched::lock().set_owner(turnstile.id(), None);
-            return Ok(());
-        } else if before & OWNER == me.0 {
-            return Err(Error::Deadlock);
-        }
-        // The first waiter tells the kernel who the owner is. Later ones take its word for it.
-        let owner = (!queued)
-            .then(|| find_thread(Tid(before & OWNER)).ok_or(Error::NoSuchThread))
-            .transpose()?;
+        // Or ring 3 could keep us here, by changing the word again and again.
+        let mut retries = 8;
+        let owner = loop {
+            let before = self.with(word, |word| {
+                word.update(SeqCst, SeqCst, |value| match value {
+                    _ if can_take(value) => value & OWNER_DIED | me.0,
+                    _ if value & OWNER == me.0 => value,
+                    _ => value | WAITERS,
+                })
+            })?;
+            if can_take(before) {
+                sched::lock().set_owner(turnstile.id(), None);
+                return Ok(());
+            } else if before & OWNER == me.0 {
+                return Err(Error::Deadlock);
+            } else if queued {
+                break None;
+            }
+            // The first waiter tells the kernel who the owner is. Later ones take its word for it.
+            match find_thread(Tid(before & OWNER)) {
+                // It has exited since we looked, and has marked the lock as abandoned.
+                None if self.space.load_word(word)? != before | WAITERS && retries > 0 => {
+                    retries -= 1
+                }
+                owner => break Some(owner.ok_or(Error::NoSuchThread)?),
+            }
+        };
         let lock_and_name_owner = || {
             let mut table = sched::lock();
             if owner.is_some() {
@@ -70,7 +81,14 @@ impl InheritingFutexes {
             table
         };
         // Whoever wakes us has written our id into the word.
-        time::sleep(lock_and_name_owner, turnstile.wait(deadline), map)
+        time::sleep(
+            lock_and_name_owner,
+            Wait {
+                interruptible: how.interruptible,
+                ..turnstile.wait(how.deadline)
+            },
+            map,
+        )
     }
 
     /// Hands over to the first waiter. Never sleeps.

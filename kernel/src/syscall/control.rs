@@ -4,13 +4,12 @@ use super::processes::MAX_FILE_NAME;
 use crate::arch::Registers;
 use crate::arguments::{self, Request};
 use crate::control::{self, Control};
-use crate::linux::Stream;
+use crate::linux::first_release;
 use crate::memory::UserPtr;
 use crate::process::Task;
 use abi::bundle::INIT;
 use abi::control::{CPUS, MAX_PLAN_WORDS, Plan, RunRequest, RunResult};
 use abi::limits::MAX_ARGUMENT_BYTES;
-use abi::linux::TIOCGWINSZ;
 use abi::records::SystemRecord;
 use abi::{Call, CpuSet, Error, Pid, Result};
 use alloc::vec::Vec;
@@ -61,7 +60,9 @@ pub fn handle(control: &Control, task: &mut Task, registers: &mut Registers) {
         return;
     }
     let call = Call::from_number(registers.rax);
-    match call.and_then(|call| stand_in(control, call, Request { task, registers })) {
+    let as_it_was =
+        first_release::applies(task).then(|| first_release::answer(Request { task, registers }));
+    match (as_it_was.flatten()).or_else(|| stand_in(control, call?, Request { task, registers })) {
         Some(result) => {
             registers.rax = result.unwrap_or_else(|error| (error as u64).wrapping_neg())
         }
@@ -110,13 +111,6 @@ fn stand_in(control: &Control, call: Call, request: Request) -> Option<Result<u6
             };
             task.space().write(to, record)
         }),
-        // No stream is a terminal, but musl prints line by line only if it can ask for the size.
-        Call::Ioctl => request.to(
-            |task: &mut Task, stream: Stream, what: i32, to: UserPtr<u64>| match what as u64 {
-                TIOCGWINSZ if stream != Stream::Input => task.space().write(to, 0),
-                _ => Err(Error::NotATerminal),
-            },
-        ),
         Call::ProcessSpawn | Call::KernelTest | Call::KernelLesson => {
             control.refuse_call(request.task);
             Err(Error::Forbidden)

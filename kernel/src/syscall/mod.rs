@@ -40,7 +40,7 @@ pub fn handle(task: &mut Task, registers: &mut Registers) {
     task.calls += 1;
     let result = match Call::from_number(registers.rax) {
         Some(call) => dispatch(call, task, registers),
-        None => linux::lacking(task, registers),
+        None => linux::lacking(task, registers.rax),
     };
     registers.rax = result.unwrap_or_else(|error| {
         if error == Error::Interrupted {

@@ -3,7 +3,7 @@
 use crate::arch::cpu;
 use crate::arguments;
 use crate::devices::{self, bundle, input, power};
-use crate::linux::{self, Part};
+use crate::linux;
 use crate::memory::{Backing, UserPtr, frames, heap};
 use crate::process::{self, Task, table};
 use crate::{sched, tests};
@@ -68,18 +68,15 @@ pub fn console_foreground(task: &mut Task, pid: Pid) -> Result {
     Ok(())
 }
 
-pub fn link_write(task: &mut Task, channel: u64, start: u64, length: usize) -> Result {
+pub fn link_write(task: &mut Task, channel: u64, start: UserPtr<u8>, length: usize) -> Result {
+    const PIECE: usize = 16 << 10;
     task.process.check_trusted()?;
     let channel = [Channel::Log, Channel::Status, Channel::Trace]
         .into_iter()
         .find(|&known| known as u64 == channel);
-    let mut sent = 0;
-    while sent < length {
-        let rest = Part {
-            start: start.saturating_add(sent as u64),
-            length: length - sent,
-        };
-        sent += linux::send(task, channel.ok_or(Error::Invalid)?, [Ok(rest)].into_iter())?;
+    for sent in (0..length).step_by(PIECE) {
+        let piece = arguments::bytes(task, start.skip(sent), PIECE.min(length - sent), PIECE)?;
+        linux::send(task, channel.ok_or(Error::Invalid)?, &piece)?;
     }
     Ok(())
 }

@@ -1,4 +1,5 @@
 /* The futex call itself, against its manual page. */
+// remark: there is no option 0x63 of `futex` here
 #include "check.h"
 
 enum { WAIT, WAKE, REQUEUE = 3, CMP_REQUEUE, LOCK_PI = 6, UNLOCK_PI, TRYLOCK_PI, WAIT_BITSET,

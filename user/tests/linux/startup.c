@@ -4,6 +4,7 @@
 // input: first line
 // input: zwölf
 /* What a process is given: arguments, the auxiliary vector, input, clocks and random bytes. */
+// remark: there is no system call number 999 here
 #include "check.h"
 #include <elf.h>
 #include <sys/auxv.h>

@@ -1,6 +1,6 @@
 //! `replay`: runs a program once, under a schedule that `explore` found.
 
-use crate::explore::controlled::Controlled;
+use crate::explore::{self, controlled::Controlled};
 use crate::job::Job;
 use crate::refuse;
 use abi::control::RunFlags;
@@ -8,47 +8,86 @@ use abi::records::ExitRecord;
 use alloc::format;
 use alloc::string::{String, ToString};
 use runtime::io::Stream;
-use runtime::{Deadline, ExitCode};
+use runtime::{Deadline, ExitCode, println};
 use search::token::{Refusal, Token};
 use search::{Failure, Outcome};
 
 pub fn run(words: &[&[u8]]) -> ExitCode {
-    replay(words, |_, _| {}).unwrap_or_else(refuse)
+    let outcome = match words {
+        // For gdb, whose breakpoints must not meet the runs of a search.
+        [b"--renew", rest @ ..] => Replay::prepare(rest).map(|_| ExitCode::SUCCESS),
+        _ => Replay::prepare(words).and_then(|replay| replay.run(|_, _| {})),
+    };
+    outcome.unwrap_or_else(refuse)
 }
 
-/// `at_the_end` is shown the program before anything else is done.
-pub fn replay(
-    words: &[&[u8]],
-    at_the_end: impl FnOnce(&Job, ExitRecord),
-) -> Result<ExitCode, String> {
-    let Some((token, program @ [_, ..])) = words.split_first() else {
-        return Err("usage: replay TOKEN PROGRAM [ARGS]".into());
-    };
-    let token: Token = String::from_utf8_lossy(token)
-        .parse()
-        .map_err(|refusal: Refusal| refusal.to_string())?;
-    let mut controlled = Controlled::new(program)?;
-    let mut fit = token.fingerprint.admits(&controlled.fingerprint());
-    // Nobody should have to type the input only to hear that the binary is another.
-    if fit == Err(Refusal::OtherInput) {
-        controlled.read_input()?;
-        fit = token.fingerprint.admits(&controlled.fingerprint());
-    }
-    fit.map_err(|refusal| refusal.to_string())?;
+/// A program, and a token that fits it.
+pub struct Replay<'a> {
+    controlled: Controlled<'a>,
+    token: Token,
+}
 
-    let ended = controlled.run(
-        &token.schedule.plan(),
-        RunFlags::ALOUD | RunFlags::INPUT_IS_WHOLE,
-        || Deadline::Never,
-    )?;
-    at_the_end(&ended.job, ended.exit);
-    let _nowhere_to_complain = Stream::Output.write(ended.report().as_bytes());
-    match ended.outcome {
-        Outcome::Failed(Failure::Livelock) => Ok(ExitCode::FAILURE),
-        Outcome::Failed(_) | Outcome::Passed => Ok(ExitCode(ended.exit.status as u8)),
-        Outcome::OutOfSteps | Outcome::OutOfTime => Err(format!(
-            "{} did not end within the most steps that a schedule can have",
-            controlled.name
-        )),
+impl<'a> Replay<'a> {
+    pub fn prepare(words: &'a [&'a [u8]]) -> Result<Self, String> {
+        let Some((token, program @ [_, ..])) = words.split_first() else {
+            return Err("usage: replay TOKEN PROGRAM [ARGS]".into());
+        };
+        let mut token: Token = String::from_utf8_lossy(token)
+            .parse()
+            .map_err(|refusal: Refusal| refusal.to_string())?;
+        let mut controlled = Controlled::new(program)?;
+        let mut fit = token.fingerprint.admits(&controlled.fingerprint());
+        // Nobody should have to type the input only to hear that the binary is another.
+        if fit == Err(Refusal::OtherInput) {
+            controlled.read_input()?;
+            fit = token.fingerprint.admits(&controlled.fingerprint());
+        }
+        match fit {
+            Ok(()) => {}
+            Err(Refusal::OtherInput) => return Err(Refusal::OtherInput.to_string()),
+            Err(refusal) if !controlled.is_built_in() => return Err(refusal.to_string()),
+            Err(_)
+                if token
+                    .fingerprint
+                    .is_for_command_of(&controlled.fingerprint()) =>
+            {
+                token = renew(&controlled.name, program)?
+            }
+            Err(_) => return Err("the token is for another program, or for other arguments".into()),
+        }
+        Ok(Self { controlled, token })
     }
+
+    /// `at_the_end` is shown the program before anything else is done.
+    pub fn run(self, at_the_end: impl FnOnce(&Job, ExitRecord)) -> Result<ExitCode, String> {
+        let Self {
+            mut controlled,
+            token,
+        } = self;
+        let ended = controlled.run(
+            &token.schedule.plan(),
+            RunFlags::ALOUD | RunFlags::INPUT_IS_WHOLE,
+            || Deadline::Never,
+        )?;
+        at_the_end(&ended.job, ended.exit);
+        let _nowhere_to_complain = Stream::Output.write(ended.report().as_bytes());
+        match ended.outcome {
+            Outcome::Failed(Failure::Livelock) => Ok(ExitCode::FAILURE),
+            Outcome::Failed(_) | Outcome::Passed => Ok(ExitCode(ended.exit.status as u8)),
+            Outcome::OutOfSteps | Outcome::OutOfTime => Err(format!(
+                "{} did not end within the most steps that a schedule can have",
+                controlled.name
+            )),
+        }
+    }
+}
+
+fn renew(name: &str, program: &[&[u8]]) -> Result<Token, String> {
+    println!(
+        "The token is from an earlier build of {name}, or another machine's. Looking for its failure again."
+    );
+    let token = explore::find_failure(program)?
+        .ok_or_else(|| format!("this build of {name} did not fail"))?;
+    println!("schedule: {token}");
+    Ok(token)
 }

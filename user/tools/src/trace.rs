@@ -3,7 +3,8 @@
 //! The kernel knows a futex only by its address. What the program calls it is added here.
 
 use crate::job::Job;
-use crate::{refuse, replay};
+use crate::refuse;
+use crate::replay::Replay;
 use abi::link::Channel;
 use abi::options::SpawnFlags;
 use abi::records::{Devices, LockKind};
@@ -30,15 +31,19 @@ fn record(words: &[&[u8]]) -> Result<ExitCode, String> {
             "trace: a timeline is drawn on the host, so this needs `proberen trace`".into(),
         );
     }
+    let replay = match words {
+        [b"replay", rest @ ..] => Some(Replay::prepare(rest)?),
+        _ => None,
+    };
     runtime::trace::start().map_err(|error| format!("cannot start a trace: {error}"))?;
     let stop_and_send = |job: &Job, exit| match runtime::trace::stop() {
         Ok(recording) => job.examine(exit, |remains| send(recording, words, remains)),
         Err(_) => eprintln!("trace: another recording has taken this one's place"),
     };
-    let outcome = match words {
+    let outcome = match replay {
         // In this process, so that the program is the only one recorded.
-        [b"replay", rest @ ..] => replay::replay(rest, stop_and_send),
-        _ => Job::start(words, SpawnFlags::empty()).map(|job| {
+        Some(replay) => replay.run(stop_and_send),
+        None => Job::start(words, SpawnFlags::empty()).map(|job| {
             let exit = job.child.wait();
             stop_and_send(&job, exit);
             job.finish(exit)

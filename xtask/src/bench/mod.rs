@@ -44,6 +44,7 @@ pub fn bench(options: Options) -> Result<Status> {
     let compiler = Compiler {
         libc: *libc,
         cflags: vec!["-O2".into()],
+        ..Compiler::default()
     };
     let program = UserFile::prepare(&source, &compiler)?;
     let kit = machine.prepare(Profile::Optimised)?;

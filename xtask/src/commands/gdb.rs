@@ -9,7 +9,7 @@ use proberen::cleanup::{self, SavedTerminal, Supervised};
 use proberen::debugger::Debugger;
 use proberen::kit::Profile;
 use proberen::machine::console::{self, Input};
-use proberen::machine::{Machine, Session};
+use proberen::machine::{Machine, Payload, Session, words};
 use proberen::program::{Compiler, Program};
 use proberen::progress;
 use proberen::status::Status;
@@ -42,10 +42,37 @@ pub struct Options {
 }
 
 pub fn gdb(mut options: Options) -> Result<Status> {
+    let compiler = options.compiler.for_token(options.schedule.as_deref());
     let program = match options.program.as_slice() {
         [] => None,
-        words => Some(Program::resolve(words, &options.compiler)?),
+        command => Some(Program::resolve(command, &compiler)?),
     };
+    if let (
+        Some(token),
+        Some(Program {
+            command,
+            file: None,
+        }),
+    ) = (&mut options.schedule, &program)
+    {
+        // A lesson's token may be from an earlier build, and gdb must not see the search for a new one.
+        let check = [
+            words("replay --renew"),
+            vec![token.trim().into()],
+            command.clone(),
+        ]
+        .concat();
+        let payload = Payload {
+            commands: vec![check],
+            ..Payload::default()
+        };
+        let outcome = run::on_console(&Machine::default(), payload)?;
+        match outcome.last_line.strip_prefix("schedule: ") {
+            _ if outcome.status != Status::OK => return Ok(outcome.status),
+            Some(renewed) => *token = renewed.into(),
+            None => {}
+        }
+    }
     let gdb = (!options.wait).then(Debugger::find_gdb).transpose()?;
     let kit = options.machine.prepare(match options.schedule {
         // A token belongs to the very executable that was explored.

@@ -33,7 +33,8 @@ pub fn run(options: Options) -> Result<Status> {
     let mut payload = if options.program.is_empty() {
         opening_lessons(true)
     } else {
-        let program = Program::resolve(&options.program, &options.compiler)?;
+        let compiler = options.compiler.for_token(options.schedule.as_deref());
+        let program = Program::resolve(&options.program, &compiler)?;
         program
             .replaying(options.schedule.as_deref())
             .into_payload()

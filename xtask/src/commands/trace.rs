@@ -109,7 +109,8 @@ fn format_of(path: &Path) -> Result<Format> {
 }
 
 fn record(options: &Options) -> Result<(Status, Vec<u8>)> {
-    let program = Program::resolve(&options.program, &options.compiler)?;
+    let compiler = options.compiler.for_token(options.schedule.as_deref());
+    let program = Program::resolve(&options.program, &compiler)?;
     let program = program
         .replaying(options.schedule.as_deref())
         .under(words("trace"));

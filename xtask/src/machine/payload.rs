@@ -41,15 +41,22 @@ impl Payload {
 
     /// `locate` gives the file of each built-in program.
     pub fn encode(&self, locate: impl Fn(&str) -> PathBuf) -> Result<Vec<u8>> {
-        let mut contents = vec![(bundle::COMMANDS, bundle::encode_commands(&self.commands))];
+        let mut contents = vec![(
+            bundle::COMMANDS.to_owned(),
+            bundle::encode_commands(&self.commands),
+        )];
         for name in PROGRAMS {
             // The tests are large, and few runs want them.
             if name != "tests" || self.mentions(name) {
-                contents.push((name, files::read(&locate(name))?));
+                contents.push((name.into(), files::read(&locate(name))?));
             }
         }
         for file in &self.files {
-            contents.push((&file.name, files::read(&file.path)?));
+            contents.push((file.name.clone(), files::read(&file.path)?));
+            contents.push((
+                format!("{}{}", bundle::SOURCES, file.name),
+                file.encode_sources(),
+            ));
         }
         let files = contents
             .iter()

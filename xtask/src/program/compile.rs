@@ -1,5 +1,6 @@
 //! Compiles a C or Rust source file into a static Linux executable, unless it has not changed.
 
+use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
 use std::process::Command;
 use std::{env, fs, mem};
@@ -58,11 +59,28 @@ pub struct Compiler {
     /// More flags for the C or Rust compiler, quoted as for a shell; may be repeated
     #[arg(long, value_name = "FLAGS", allow_hyphen_values = true)]
     pub cflags: Vec<String>,
+    /// Leave a file's folder in the program, as the release that made `s1` tokens did.
+    #[arg(skip)]
+    pub keeps_folders: bool,
+}
+
+pub struct Compiled {
+    pub executable: PathBuf,
+    /// The user's files that went into it, headers included.
+    pub sources: Vec<PathBuf>,
 }
 
 impl Compiler {
-    /// Returns the executable, or `None` if `source` is not named like a source file.
-    pub fn compile(&self, source: &Path) -> Result<Option<PathBuf>> {
+    /// The same, but as it was when `token` was made.
+    pub fn for_token(&self, token: Option<&str>) -> Self {
+        Self {
+            keeps_folders: token.is_some_and(|token| token.to_ascii_lowercase().contains("s1-")),
+            ..self.clone()
+        }
+    }
+
+    /// Returns `None` if `source` is not named like a source file.
+    pub fn compile(&self, source: &Path) -> Result<Option<Compiled>> {
         let extension = source.extension().unwrap_or_default().to_ascii_lowercase();
         let flags = self.extra_flags()?;
         // A name that starts with a dash or an at sign would be taken for an option.
@@ -78,8 +96,18 @@ impl Compiler {
                     .args(&flags)
                     .arg("-lm");
                 // The compiler lists the inputs of one source file only, and flags may add more.
-                let more_inputs = flags.iter().any(|flag| Path::new(flag).is_file());
-                build(cc, source, !more_inputs, |cc, inputs| {
+                let more_inputs: Vec<_> = flags
+                    .iter()
+                    .map(Path::new)
+                    .filter(|path| path.is_file())
+                    .collect();
+                let folders = more_inputs
+                    .iter()
+                    .copied()
+                    .chain([source.as_path()])
+                    .filter_map(|file| self.folder_to_hide(file));
+                cc.args(folders.map(|folder| format!("-fmacro-prefix-map={folder}=")));
+                build(cc, source, &more_inputs, |cc, inputs| {
                     cc.args(["-MMD", "-MF"]).arg(inputs);
                 })
             }
@@ -90,13 +118,23 @@ impl Compiler {
                     rustc.arg("--edition=2021");
                 }
                 rustc.args(RUST_FLAGS).arg(source).args(flags);
-                build(rustc, source, true, |rustc, inputs| {
+                if let Some(folder) = self.folder_to_hide(source) {
+                    rustc.args(remappings(source, folder)?);
+                }
+                build(rustc, source, &[], |rustc, inputs| {
                     rustc.arg(format!("--emit=link,dep-info={}", inputs.display()));
                 })
             }
             _ => return Ok(None),
         };
         executable.map(Some)
+    }
+
+    /// Assertions and panics name their file. Without its folder, the same source makes the same
+    /// program wherever it lies, and a schedule's token can travel with it.
+    fn folder_to_hide<'a>(&self, file: &'a Path) -> Option<&'a str> {
+        let file = file.to_str().filter(|_| !self.keeps_folders)?;
+        Some(&file[..=file.rfind('/')?])
     }
 
     fn extra_flags(&self) -> Result<Vec<String>> {
@@ -132,27 +170,58 @@ impl Compiler {
     }
 }
 
+/// Rust's flag changes the debug information too, so we also tell gdb where the bare name now is.
+fn remappings(source: &Path, folder: &str) -> Result<[String; 2]> {
+    let (here, there) = (env::current_dir()?, path::absolute(folder)?);
+    let mut pairs = [
+        (here.display().to_string(), there.display().to_string()),
+        (folder.into(), String::new()),
+    ];
+    // The last that matches counts, and a short `folder` could match both.
+    if !source.starts_with(&here) {
+        pairs.reverse();
+    }
+    Ok(pairs.map(|(from, to)| format!("--remap-path-prefix={from}={to}")))
+}
+
 /// `list_inputs` asks the compiler to write a make rule, with the files it read, to a path.
 fn build(
     mut compiler: Command,
     source: &Path,
-    may_reuse: bool,
+    more_inputs: &[&Path],
     list_inputs: impl FnOnce(&mut Command, &Path),
-) -> Result<PathBuf> {
+) -> Result<Compiled> {
     let recipe = files::fingerprint((format!("{compiler:?}"), path::absolute(source)?));
     let folder = setup::cache()?.join("programs").join(recipe);
     let _lock = files::lock(&folder)?;
     let [executable, draft, rule, stamp] =
         ["program", "draft", "inputs", "stamp"].map(|name| folder.join(name));
+    let inputs = || {
+        let listed = prerequisites(&fs::read_to_string(&rule).unwrap_or_default());
+        let named = more_inputs
+            .iter()
+            .copied()
+            .chain([source])
+            .map(PathBuf::from);
+        let mut inputs: Vec<_> = listed.into_iter().map(PathBuf::from).chain(named).collect();
+        inputs.sort_by_key(|path| path.file_name().map(OsString::from));
+        inputs.dedup_by_key(|path| path::absolute(path).ok());
+        inputs
+    };
     let current_stamp = || {
-        let inputs = prerequisites(&fs::read_to_string(&rule).ok()?);
-        let inputs = inputs.iter().map(PathBuf::from).chain([source.to_owned()]);
-        let contents: Option<Vec<_>> = inputs.map(|path| fs::read(path).ok()).collect();
+        let contents: Option<Vec<_>> = inputs().iter().map(|path| fs::read(path).ok()).collect();
         contents.map(files::fingerprint)
     };
     let old_stamp = fs::read_to_string(&stamp).ok();
-    if may_reuse && old_stamp.is_some() && old_stamp == current_stamp() && executable.exists() {
-        return Ok(executable);
+    if more_inputs.is_empty()
+        && old_stamp.is_some()
+        && old_stamp == current_stamp()
+        && executable.exists()
+    {
+        return Ok(Compiled {
+            sources: inputs(),
+            executable,
+        });
     }
 
     fs::create_dir_all(&folder)?;
@@ -163,7 +232,10 @@ fn build(
     }
     fs::rename(draft, &executable)?;
     fs::write(stamp, current_stamp().unwrap_or_default())?;
-    Ok(executable)
+    Ok(Compiled {
+        sources: inputs(),
+        executable,
+    })
 }
 
 /// The files after the colon in the first rule of a makefile.

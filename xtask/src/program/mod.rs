@@ -4,10 +4,11 @@ mod compile;
 pub mod elf;
 
 use std::ffi::{OsStr, OsString};
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use abi::bundle::Command;
+use abi::bundle::{self, Command};
 use abi::limits::MAX_ARGUMENT_BYTES;
 use anyhow::Result;
 
@@ -21,6 +22,8 @@ pub struct UserFile {
     /// What the guest calls it: `./NAME`.
     pub name: String,
     pub path: PathBuf,
+    /// What we compiled it from.
+    pub sources: Vec<PathBuf>,
 }
 
 impl UserFile {
@@ -31,9 +34,9 @@ impl UserFile {
             Ok(_) => refuse!("{} is not a file", path.display()),
             Err(error) => refuse!("cannot read {}: {error}", path.display()),
         }
-        let (name, executable) = match compiler.compile(path)? {
-            Some(executable) => (path.file_stem(), executable),
-            None => (path.file_name(), path.to_owned()),
+        let (name, executable, sources) = match compiler.compile(path)? {
+            Some(made) => (path.file_stem(), made.executable, made.sources),
+            None => (path.file_name(), path.to_owned(), Vec::new()),
         };
         if let Err(problem) = elf::check_file(&executable) {
             refuse!("{} {problem}", path.display());
@@ -42,7 +45,18 @@ impl UserFile {
         Ok(Self {
             name,
             path: executable,
+            sources,
         })
+    }
+
+    /// As [`abi::bundle::SOURCES`] has them. A file that is too large to be source is left out.
+    pub fn encode_sources(&self) -> Vec<u8> {
+        const LARGEST: usize = 1 << 20;
+        let entry = |path: &PathBuf| {
+            let text = fs::read(path).ok().filter(|text| text.len() <= LARGEST)?;
+            Some(vec![path.file_name()?.as_bytes().to_vec(), text])
+        };
+        bundle::encode_commands(&Vec::from_iter(self.sources.iter().filter_map(entry)))
     }
 }
 

@@ -1,4 +1,4 @@
-//! What only an outsider can check of the kernel: its machine code, and how it dies.
+//! What only an outsider can check of the kernel: its imports, its machine code, and how it dies.
 
 use anyhow::{Context, Result, ensure};
 use proberen::kit::checkout::Checkout;
@@ -8,7 +8,7 @@ use proberen::program::Program;
 use proberen::progress;
 
 use super::Runner;
-use super::batch;
+use super::{batch, layers};
 
 /// Each test that panics on purpose, and what the panic must say.
 const PANICS: [(&str, &str); 6] = [
@@ -21,6 +21,7 @@ const PANICS: [(&str, &str); 6] = [
 ];
 
 pub fn run(runner: &mut Runner) -> Result<()> {
+    runner.case("layers-import-downward", layers::check);
     runner.case("spinlock-uses-xchg", || {
         // With an operand in memory. Between registers, `xchg` is only padding.
         find_instruction("acquire_by_xchg", |line| {

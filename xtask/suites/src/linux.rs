@@ -7,7 +7,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use proberen::files;
 use proberen::kit::{Firmware, Profile, checkout};
 use proberen::machine::Machine;
@@ -112,6 +112,7 @@ impl Sample {
             file: Some(UserFile {
                 name,
                 path: self.executable()?,
+                sources: Vec::new(),
             }),
         })
     }
@@ -129,6 +130,10 @@ impl Sample {
                 .first()
                 .map_or(Ok(0), |status| status.parse())?,
         )?;
+        let remarks = self.notes("remark");
+        run.expect_messages(&remarks)?;
+        let complaints = run.stderr.matches("proberen: ").count();
+        ensure!(complaints == remarks.len(), "it met something that we lack");
         if self.name.starts_with("reports/") {
             return run.expect_output(&self.notes("report")).map(drop);
         }

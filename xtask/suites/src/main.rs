@@ -11,6 +11,7 @@ mod guest;
 mod host;
 mod invoke;
 mod kernel;
+mod layers;
 mod lessons;
 mod linux;
 mod machines;

@@ -11,6 +11,7 @@ use proberen::machine::{Machine, words};
 use proberen::program::{Compiler, Program};
 use proberen::progress;
 use proberen::timeline::Timeline;
+use search::token::{Fingerprint, Origin, Token};
 use serde_json::Value;
 
 use super::batch::{self, Case, Transcript};
@@ -46,6 +47,13 @@ pub fn run(runner: &mut Runner) -> Result<()> {
         keeps_its_fields("correct", "milk asymmetric"),
     ];
     batch::run(runner, &Machine::default(), cases)?;
+    runner.case("token/lesson", || a_lessons_token_is_renewed("run"));
+    runner.case("token/lesson/trace", || a_lessons_token_is_renewed("trace"));
+    for (library, file) in [("glibc", "order.c"), ("rust", "order.rs")] {
+        runner.case(&format!("token/source/{library}"), || {
+            a_source_is_compiled_as_it_was(library, file)
+        });
+    }
     runner.case("trace", the_trace_opens_whole);
     Ok(())
 }
@@ -87,6 +95,69 @@ fn is_the_recorded_run(run: &Transcript, record: &Value) -> Result<()> {
         ensure!(printed.any(|ours| ours == line), "it once printed {line:?}");
     }
     Ok(())
+}
+
+fn a_lessons_token_is_renewed(command: &str) -> Result<()> {
+    let replay = |token: &str, lesson| {
+        invoke::run(&format!("{command} --schedule {token} peterson {lesson}"))
+    };
+    let record = record("lesson")?;
+    let old = record["schedule"].as_str().context("no token")?;
+    let new = replay(old, "swapped")?.judge(|run| {
+        run.expect_status(1)?
+            .expect_output(&["earlier build"])?
+            .expect_verdict("violated mutual-exclusion")?;
+        let mut lines = run.stdout.lines();
+        Ok(lines
+            .find_map(|line| line.strip_prefix("schedule: "))
+            .context("no new token")?
+            .to_owned())
+    })?;
+    replay(&new, "swapped")?.judge(|run| {
+        ensure!(!run.stdout.contains("earlier build"), "it is renewed again");
+        run.expect_verdict("violated mutual-exclusion")
+    })?;
+    replay(old, "fenced")?.judge(|run| run.expect_refusal(&["other arguments"]))
+}
+
+/// The release's own command line makes the executable here, as this machine's compiler may be
+/// another. The recorded schedule gets its checksum, and must then be accepted for the source.
+fn a_source_is_compiled_as_it_was(library: &str, file: &str) -> Result<()> {
+    let path = format!("then/{file}");
+    invoke::write(&path, fs::read(folder()?.join(file))?)?;
+    let line = match library {
+        "glibc" => {
+            format!("cc -static -pthread -g -O0 -fno-omit-frame-pointer -xc {path} -xnone -lm")
+        }
+        _ => format!(
+            "rustc --edition=2021 --crate-name=program --target=x86_64-unknown-linux-gnu -Ctarget-feature=+crt-static -Cforce-frame-pointers=yes -Copt-level=0 -g {path}"
+        ),
+    };
+    let (compiler, flags) = line.split_once(' ').context("no flags")?;
+    let mut compiler = Command::new(compiler);
+    compiler.args(flags.split(' ')).args(["-o", "then/draft"]);
+    progress::quietly(compiler.current_dir(invoke::scratch()?))?;
+    let executable = fs::read(invoke::scratch()?.join("then/draft"))?;
+    let parts = inspect::Program::new(&executable, 0).loaded_parts();
+
+    let record = record(library)?;
+    let recorded: Token = record["schedule"]
+        .as_str()
+        .and_then(|it| it.parse().ok())
+        .context("no token")?;
+    let fingerprint = Fingerprint::new(parts, &[b"./order"], None, Origin::default());
+    let token = Token {
+        fingerprint,
+        ..recorded
+    };
+    invoke::run(&format!("run --schedule {token} {path}"))?.judge(|run| {
+        run.expect_output(&[if library == "glibc" {
+            ", balance "
+        } else {
+            ", total "
+        }])
+        .map(drop)
+    })
 }
 
 fn prints(name: &str, program: Program, record: &'static str) -> Case<'static> {

@@ -46,6 +46,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
         &[
             ("editing-history-and-completion", editing),
             ("ctrl-c-jobs-ps-locks-and-kill", jobs),
+            ("both-terminal-requests-work", both_terminal_requests_work),
             ("a-program-reads-edited-lines", program_input),
             ("a-script-from-a-pipe", script),
         ],
@@ -161,6 +162,16 @@ fn program_input() -> Result<()> {
     let mut shell = Shell::start(&["--add", "echo.c"])?;
     shell.press("echo\r", "go\n")?;
     shell.command("wrong\x15zwöx\x7flf\r\x04", &["<zwölf >end"])?;
+    shell.leave("exit\r", &[])
+}
+
+/// glibc's `isatty` asks by the second request from 2.42 on.
+fn both_terminal_requests_work() -> Result<()> {
+    let body = r#"char settings[64]; int ioctl(int, unsigned long, ...);
+                  printf("%d and %d\n", ioctl(0, 0x5401, settings), ioctl(0, 0x802c542a, settings));"#;
+    invoke::write_c("terminal.c", body)?;
+    let mut shell = Shell::start(&["--add", "terminal.c"])?;
+    shell.command("terminal\r", &["0 and 0"])?;
     shell.leave("exit\r", &[])
 }
 

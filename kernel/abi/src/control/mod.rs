@@ -8,7 +8,7 @@ mod log;
 mod plan;
 
 pub use log::{Entry, Flags, Kind};
-pub use plan::{Bias, Delay, HeldOrder, Plan, StackPage, Switch, Watch};
+pub use plan::{Bias, Delay, HeldOrder, Plan, Rules, StackPage, Switch, Watch};
 
 use crate::records::Name;
 use crate::{numbered, record};

@@ -3,6 +3,20 @@
 use crate::Tid;
 use alloc::vec::Vec;
 
+crate::numbered! {
+    /// Which release's rules a run follows: the director's, and the answers to system calls. The
+    /// number is the version of the schedule's token.
+    pub enum Rules {
+        First = 1,
+        /// More of Linux's calls work.
+        Second = 2,
+    }
+}
+
+impl Rules {
+    pub const LATEST: Self = Self::Second;
+}
+
 /// Once `from` has taken `after` steps, `to` takes the next, if it can run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Switch {
@@ -90,6 +104,7 @@ pub struct Bias {
 /// Where a plan says nothing, a thread runs until it has to wait, and then the next in order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Plan {
+    pub rules: Rules,
     pub watch: Watch,
     pub switches: Vec<Switch>,
     pub bias: Bias,
@@ -100,6 +115,7 @@ pub struct Plan {
 impl Plan {
     pub fn new(watch: Watch, switches: Vec<Switch>) -> Self {
         Self {
+            rules: Rules::LATEST,
             watch,
             switches,
             bias: Bias::default(),
@@ -114,7 +130,7 @@ impl Plan {
         }
     }
 
-    /// Five numbers, then five lists, each behind its length.
+    /// Six numbers, then five lists, each behind its length.
     pub fn encode(&self) -> Vec<u32> {
         fn put<T, const N: usize>(words: &mut Vec<u32>, list: &[T], encode: fn(&T) -> [u32; N]) {
             words.push(list.len() as u32);
@@ -122,6 +138,7 @@ impl Plan {
         }
         let Self { watch, bias, .. } = self;
         let mut words = Vec::from([
+            self.rules as u32,
             watch.rounds,
             watch.step_limit,
             bias.held_order.number(),
@@ -157,7 +174,7 @@ impl Plan {
             let (items, _) = words.split_off(..length * N)?.as_chunks();
             Some(items.iter().copied().map(decode).collect())
         }
-        let (&[rounds, step_limit, held_order, hasty, steps], mut rest) =
+        let (&[rules, rounds, step_limit, held_order, hasty, steps], mut rest) =
             words.split_first_chunk()?;
         let shared_stacks = take(&mut rest, |[thread, depth]| StackPage {
             thread: Tid(thread),
@@ -176,6 +193,7 @@ impl Plan {
         })?;
         let snapshots = take(&mut rest, |[step]| step)?;
         rest.is_empty().then_some(Self {
+            rules: Rules::from_number(rules.into())?,
             watch: Watch {
                 shared_stacks,
                 rounds,
@@ -207,6 +225,7 @@ mod tests {
             thread,
         };
         let plan = Plan {
+            rules: Rules::First,
             watch: Watch {
                 shared_stacks: vec![StackPage {
                     thread: Tid(1),

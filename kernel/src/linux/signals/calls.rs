@@ -1,7 +1,7 @@
 //! Linux's signal calls. A process can signal only itself.
 
 use super::frame::{AlternateStack, Info};
-use super::{Action, Cause, Signal, SignalSet};
+use super::{Action, Cause, Signal, SignalSet, UNSTOPPABLE};
 use crate::arguments::{Argument, Request};
 use crate::linux::clocks;
 use crate::memory::UserPtr;
@@ -9,6 +9,7 @@ use crate::process::Task;
 use crate::sched::{self, Wait, Waker, time};
 use abi::linux::Timespec;
 use abi::{Deadline, Error, Result, Tid};
+use core::sync::atomic::Ordering::SeqCst;
 
 impl Argument for Signal {
     fn decode(register: u64) -> Result<Self> {
@@ -28,6 +29,7 @@ pub fn action(
             .linux
             .signals
             .set_action(signal, task.space().read(new)?)?;
+        task.process.discard_if_ignored(signal);
     }
     task.space().write_if_given(old, before)
 }
@@ -89,25 +91,27 @@ pub fn wait(
     info: UserPtr<Info>,
     timeout: UserPtr<Timespec>,
 ) -> Result<u64> {
-    let (wanted, blocked) = (
-        task.space().read(wanted)?,
-        task.member.linux.signals.blocked(),
-    );
+    let wanted = task.space().read(wanted)? & !UNSTOPPABLE;
     let span = timeout
         .given()
         .map(|span| clocks::duration(task, span))
         .transpose()?;
-    // Unblocked for now, so that a sender wakes us.
-    task.set_blocked(blocked & !wanted);
-    let outcome =
-        await_signal(span.map_or(Deadline::Never, |span| clocks::deadline_after(task, span)));
-    task.set_blocked(blocked);
+    let deadline = span.map_or(Deadline::Never, |span| clocks::deadline_after(task, span));
+    // We say so and then look, and a sender does the reverse.
+    task.member.linux.signals.awaited.store(wanted, SeqCst);
+    if task.pending_signals() & wanted != 0 {
+        task.member.call_attention();
+    }
+    let outcome = await_signal(deadline);
+    task.member.linux.signals.awaited.store(0, SeqCst);
+    let signal = task.take_signal(wanted);
+    task.pass_on_signals();
     let otherwise = if outcome == Err(Error::TimedOut) {
         Error::TryAgain
     } else {
         Error::Interrupted
     };
-    let signal = task.take_signal(wanted).ok_or(otherwise)?;
+    let signal = signal.ok_or(otherwise)?;
     task.space()
         .write_if_given(info, Info::new(signal, Cause::Sent))?;
     Ok(signal.number().into())

@@ -7,13 +7,16 @@ pub mod calls;
 mod fault;
 mod frame;
 
+use super::first_release;
 use crate::arch::{Rank, Registers, SpinLock};
 use crate::process::exit_record;
 use crate::process::{Member, Process, Task};
+use crate::sched;
 use abi::linux::signal;
 use abi::records::ExitCause;
 use abi::{Error, Result, Tid};
 use alloc::collections::BTreeMap;
+use alloc::sync::Arc;
 use core::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use frame::AlternateStack;
 
@@ -93,6 +96,8 @@ pub struct Shared {
 pub struct Mailbox {
     pending: AtomicU64,
     blocked: AtomicU64,
+    /// Those that it is in `sigwait` for.
+    awaited: AtomicU64,
 }
 
 /// The part that a thread keeps to itself.
@@ -111,6 +116,18 @@ pub enum Interrupted {
     Restartable,
     /// It fails if any handler runs, as a sleep does.
     ForGood,
+    /// It is made again whatever the handler asks.
+    Unnoticed,
+}
+
+/// Makes a call that a handler may ask to have made again, if a signal cuts it short.
+#[inline]
+pub fn restartable<T>(task: &mut Task, call: impl FnOnce(&Task) -> Result<T>) -> Result<T> {
+    let outcome = call(task);
+    if matches!(outcome, Err(Error::Interrupted)) {
+        task.linux.interrupted = Some(Interrupted::Restartable);
+    }
+    outcome
 }
 
 impl Own {
@@ -150,13 +167,17 @@ impl Shared {
 impl Mailbox {
     pub fn new(blocked: SignalSet) -> Self {
         Self {
-            pending: 0.into(),
             blocked: blocked.into(),
+            ..Self::default()
         }
     }
 
     pub fn blocked(&self) -> SignalSet {
         self.blocked.load(SeqCst)
+    }
+
+    fn would_take(&self, signals: SignalSet) -> bool {
+        signals & (!self.blocked() | self.awaited.load(SeqCst)) != 0
     }
 }
 
@@ -168,27 +189,49 @@ impl Process {
             let named = to
                 .map(|tid| members.get(&tid).ok_or(Error::NoSuchThread))
                 .transpose()?;
-            let would_take = |member: &&alloc::sync::Arc<Member>| {
-                member.linux.signals.blocked() & signal.bit() == 0
-            };
-            let taker = || {
-                named.map_or_else(
-                    || members.values().find(would_take),
-                    |named| Some(named).filter(would_take),
-                )
-            };
-            if is_ignored && taker().is_some() {
+            // A blocked signal is kept even so: its action may change, or `sigwait` may want it.
+            let target = named.or(members.values().next());
+            if is_ignored && target.is_some_and(|it| it.linux.signals.blocked() & signal.bit() == 0)
+            {
                 return Ok(());
             }
             // We set the bit and then read the mask, and `set_blocked` does the reverse.
-            named
-                .map_or(&self.linux.signals.pending, |named| {
-                    &named.linux.signals.pending
-                })
-                .fetch_or(signal.bit(), SeqCst);
-            taker().inspect(|taker| taker.call_attention());
+            let pending = named.map_or(&self.linux.signals.pending, |it| &it.linux.signals.pending);
+            pending.fetch_or(signal.bit(), SeqCst);
+            match named {
+                Some(named) => offer(signal.bit(), [named].into_iter()),
+                None => offer(signal.bit(), members.values()),
+            }
             Ok(())
         })
+    }
+
+    /// A signal that is now ignored is no longer pending either.
+    fn discard_if_ignored(&self, signal: Signal) {
+        if self.linux.signals.action(signal).ignores(signal) {
+            self.with_members(|members| {
+                let each = members.values().map(|member| &member.linux.signals.pending);
+                for pending in each.chain([&self.linux.signals.pending]) {
+                    pending.fetch_and(!signal.bit(), SeqCst);
+                }
+            });
+        }
+    }
+}
+
+/// Brings one of `threads` that would take the signal into the kernel, if it can be the first whose
+/// wait a signal ends.
+fn offer<'a>(signal: SignalSet, threads: impl Iterator<Item = &'a Arc<Member>>) {
+    let is_deaf = |member: &Member| {
+        let wait = sched::lock().thread(member.id).wait();
+        wait.is_some_and(|wait| !wait.interruptible)
+    };
+    let mut takers = threads
+        .filter(|member| member.linux.signals.would_take(signal))
+        .peekable();
+    let first = takers.peek().copied();
+    if let Some(taker) = takers.find(|member| !is_deaf(member)).or(first) {
+        taker.call_attention();
     }
 }
 
@@ -203,6 +246,29 @@ impl Task {
         self.member.linux.signals.blocked.store(blocked, SeqCst);
         if self.pending_signals() & !blocked != 0 {
             self.member.call_attention();
+        }
+        self.pass_on_signals();
+    }
+
+    pub fn take_no_more_signals(&self) {
+        self.member
+            .linux
+            .signals
+            .blocked
+            .store(SignalSet::MAX, SeqCst);
+        self.pass_on_signals();
+    }
+
+    /// The process's signals may have been meant for this thread, which will not take them now.
+    fn pass_on_signals(&self) {
+        let left =
+            self.process.linux.signals.pending.load(SeqCst) & self.member.linux.signals.blocked();
+        if left != 0 && !first_release::applies(self) {
+            self.process.with_members(|members| {
+                let each = (0..SignalSet::BITS).map(|bit| left & 1 << bit);
+                each.filter(|&signal| signal != 0)
+                    .for_each(|signal| offer(signal, members.values()));
+            });
         }
     }
 
@@ -260,10 +326,12 @@ impl Task {
         if action.handler <= Action::IGNORE || blocked & signal.bit() != 0 {
             return None;
         }
-        if self.linux.interrupted.take() == Some(Interrupted::Restartable)
-            && action.flags & Action::RESTART != 0
-        {
-            registers.restart_call();
+        match self.linux.interrupted.take() {
+            Some(Interrupted::Unnoticed) => registers.restart_call(),
+            Some(Interrupted::Restartable) if action.flags & Action::RESTART != 0 => {
+                registers.restart_call()
+            }
+            _ => {}
         }
         let mask_after = self.linux.mask_before_wait.take().unwrap_or(blocked);
         frame::push(self, registers, (signal, cause), &action, mask_after).ok()?;

@@ -69,4 +69,18 @@ impl<'a> Program<'a> {
     pub fn loaded_parts(&self) -> alloc::vec::Vec<&'a [u8]> {
         self.image.loaded_parts()
     }
+
+    /// The names and versions of the compilers that made it.
+    pub fn compilers(&self) -> &'a [u8] {
+        self.image.section(".comment").1.slice()
+    }
+
+    /// The flags that its first source file was compiled with, if the compiler noted them.
+    pub fn flags(&self) -> Option<&'a [u8]> {
+        let dwarf = self.image.dwarf();
+        let unit = dwarf.unit(dwarf.units().next().ok()??).ok()?;
+        let root = unit.entry(unit.header.root_offset()).ok()?;
+        let producer = root.attr_value(gimli::DW_AT_producer)?;
+        Some(dwarf.attr_string(&unit, producer).ok()?.slice())
+    }
 }

@@ -215,6 +215,7 @@ impl<S: Subject> Explorer<'_, S> {
 
     fn keep_if_simplest(&mut self, failure: Failure, plan: Plan, run: &Run) {
         let schedule = Schedule {
+            rules: plan.rules,
             shared_stacks: plan.watch.shared_stacks,
             rounds: plan.watch.rounds,
             switches: run.departures(),

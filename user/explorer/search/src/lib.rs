@@ -31,7 +31,7 @@ pub mod trace;
 pub use campaign::Coverage;
 pub use explorer::{Budget, Counterexample, Findings, Tally, explore};
 
-use abi::control::{Entry, Flags, MAX_STEPS, Plan, StackPage, Switch, Watch};
+use abi::control::{Entry, Flags, MAX_STEPS, Plan, Rules, StackPage, Switch, Watch};
 use alloc::vec::Vec;
 use core::time::Duration;
 use inspect::Role;
@@ -111,6 +111,7 @@ impl Run {
 /// All that it takes to get one run again.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Schedule {
+    pub rules: Rules,
     pub shared_stacks: Vec<StackPage>,
     /// As in [`Watch::rounds`].
     pub rounds: u32,
@@ -124,6 +125,9 @@ impl Schedule {
             rounds: self.rounds,
             step_limit: MAX_STEPS,
         };
-        Plan::new(watch, self.switches.clone())
+        Plan {
+            rules: self.rules,
+            ..Plan::new(watch, self.switches.clone())
+        }
     }
 }

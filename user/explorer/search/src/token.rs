@@ -1,11 +1,13 @@
-//! A schedule as one word, such as `s1-j0o1atsg8o0000010am040tf00`.
+//! A schedule as one word, such as `s2-j0o1atsg8o0000010am040tf00`.
 //!
-//! `s1-` gives the version. The rest is base 32 for these bytes:
+//! `s2-` gives the version, which names the [`Rules`] of the run. The rest is base 32 for these
+//! bytes:
 //!
 //! | bytes | meaning |
 //! |---|---|
 //! | 4 | CRC-32 of the executable's code and data |
 //! | 2 | the low half of that of its name and arguments |
+//! | 4 | not in `s1`: a byte of that of each part of its [`Origin`], to say what differs |
 //! | a number | 0 if it reads no input, else 1 and 2 bytes of the input's CRC-32 |
 //! | a number | the rounds of a loop that are watched; 0 for all |
 //! | a list | shared stack pages: thread, depth |
@@ -16,13 +18,11 @@
 
 use crate::Schedule;
 use abi::Tid;
-use abi::control::{StackPage, Switch, Watch};
+use abi::control::{Rules, StackPage, Switch, Watch};
 use alloc::vec::Vec;
 use core::fmt;
 use core::str::FromStr;
 use data_encoding::BASE32_DNSSEC as BASE32;
-
-const VERSION: u32 = 1;
 
 /// What a schedule was found for. With anything else its steps would mean something else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +30,16 @@ pub struct Fingerprint {
     executable: u32,
     arguments: u16,
     input: Option<u16>,
+    origin: Option<[u8; 4]>,
+}
+
+/// What an executable was made from, as far as that is known.
+#[derive(Clone, Copy, Default)]
+pub struct Origin<'a> {
+    pub name: &'a [u8],
+    pub source: &'a [u8],
+    pub compiler: &'a [u8],
+    pub flags: &'a [u8],
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,7 +53,13 @@ pub enum Refusal {
     NotAToken,
     OtherVersion(u32),
     Damaged,
+    /// For a reason that the token does not hold.
     OtherExecutable,
+    OtherName,
+    OtherSource,
+    OtherCompiler,
+    OtherFlags,
+    OtherLibrary,
     OtherArguments,
     OtherInput,
 }
@@ -54,23 +70,50 @@ impl Fingerprint {
         loaded: impl IntoIterator<Item = &'a [u8]>,
         words: &[&[u8]],
         input: Option<&[u8]>,
+        origin: Origin,
     ) -> Self {
+        let Origin {
+            name,
+            source,
+            compiler,
+            flags,
+        } = origin;
         let mut executable = crc32fast::Hasher::new();
         loaded.into_iter().for_each(|part| executable.update(part));
         Self {
             executable: executable.finalize(),
             arguments: short_check(&words.join(&0)),
             input: input.map(short_check),
+            origin: Some([name, source, compiler, flags].map(|part| short_check(part) as u8)),
         }
     }
 
     pub fn admits(&self, other: &Self) -> Result<(), Refusal> {
-        match () {
-            () if self.executable != other.executable => Err(Refusal::OtherExecutable),
-            () if self.arguments != other.arguments => Err(Refusal::OtherArguments),
-            () if self.input != other.input => Err(Refusal::OtherInput),
-            () => Ok(()),
+        use Refusal::*;
+        let mut causes = [OtherName, OtherSource, OtherCompiler, OtherFlags]
+            .into_iter()
+            .enumerate();
+        let origins = self.origin.zip(other.origin);
+        let cause = origins.map(|(ours, theirs)| {
+            causes
+                .find(|&(at, _)| ours[at] != theirs[at])
+                .map(|(_, cause)| cause)
+        });
+        match cause {
+            None if self.executable != other.executable => Err(OtherExecutable),
+            Some(cause) if self.executable != other.executable => {
+                Err(cause.unwrap_or(OtherLibrary))
+            }
+            Some(Some(OtherName)) => Err(OtherName),
+            _ if self.arguments != other.arguments => Err(OtherArguments),
+            _ if self.input != other.input => Err(OtherInput),
+            _ => Ok(()),
         }
+    }
+
+    /// Whether it is for the same command, though perhaps of another build.
+    pub fn is_for_command_of(&self, other: &Self) -> bool {
+        self.arguments == other.arguments
     }
 }
 
@@ -84,14 +127,19 @@ impl fmt::Display for Token {
             executable,
             arguments,
             input,
+            origin,
         } = self.fingerprint;
         let Schedule {
+            rules,
             shared_stacks,
             rounds,
             switches,
         } = &self.schedule;
         let mut bytes = Vec::from(executable.to_le_bytes());
         bytes.extend(arguments.to_le_bytes());
+        if *rules != Rules::First {
+            bytes.extend(origin.unwrap_or_default());
+        }
         bytes.push(input.is_some().into());
         bytes.extend(input.into_iter().flat_map(u16::to_le_bytes));
 
@@ -120,7 +168,7 @@ impl fmt::Display for Token {
             bytes.push(number as u8);
         }
         bytes.extend(short_check(&bytes).to_le_bytes());
-        write!(f, "s{VERSION}-{}", BASE32.encode(&bytes))
+        write!(f, "s{}-{}", *rules as u32, BASE32.encode(&bytes))
     }
 }
 
@@ -135,16 +183,14 @@ impl FromStr for Token {
             .strip_prefix('s')
             .and_then(|rest| rest.split_once('-'))
             .ok_or(Refusal::NotAToken)?;
-        match version.parse().or(Err(Refusal::NotAToken))? {
-            VERSION => {}
-            other => return Err(Refusal::OtherVersion(other)),
-        }
+        let version: u32 = version.parse().or(Err(Refusal::NotAToken))?;
+        let rules = Rules::from_number(version.into()).ok_or(Refusal::OtherVersion(version))?;
         let bytes = BASE32.decode(body.as_bytes()).or(Err(Refusal::Damaged))?;
         let intact = bytes
             .split_last_chunk()
             .filter(|(body, check)| short_check(body).to_le_bytes() == **check);
         intact
-            .and_then(|(body, _)| Reader(body).token())
+            .and_then(|(body, _)| Reader(body).token(rules))
             .ok_or(Refusal::Damaged)
     }
 }
@@ -152,10 +198,14 @@ impl FromStr for Token {
 struct Reader<'a>(&'a [u8]);
 
 impl Reader<'_> {
-    fn token(mut self) -> Option<Token> {
+    fn token(mut self, rules: Rules) -> Option<Token> {
         let fingerprint = Fingerprint {
             executable: u32::from_le_bytes(self.bytes()?),
             arguments: u16::from_le_bytes(self.bytes()?),
+            origin: match rules {
+                Rules::First => None,
+                _ => Some(self.bytes()?),
+            },
             input: match self.number()? {
                 0 => None,
                 1 => Some(u16::from_le_bytes(self.bytes()?)),
@@ -163,6 +213,7 @@ impl Reader<'_> {
             },
         };
         let schedule = Schedule {
+            rules,
             rounds: Some(self.number()?)
                 .filter(|&rounds| rounds != 0)
                 .unwrap_or(Watch::EVERY_ROUND),
@@ -208,13 +259,47 @@ impl Reader<'_> {
 
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::NotAToken => write!(f, "that is not a schedule token; `explore` prints one, and it begins with s{VERSION}-"),
-            Self::OtherVersion(version) => write!(f, "the token is of version {version}, and this system reads version {VERSION}; explore again for a new one"),
-            Self::Damaged => f.write_str("the token is damaged or cut short; copy it again"),
-            Self::OtherExecutable => f.write_str("the token is for another binary; a change to the source, compiler or flags makes one, so explore again"),
-            Self::OtherArguments => f.write_str("the token is for other arguments, or for this binary under another name"),
-            Self::OtherInput => f.write_str("the token is for other standard input"),
-        }
+        let latest = Rules::LATEST as u32;
+        let binary = match self {
+            Self::NotAToken => {
+                return write!(
+                    f,
+                    "that is not a schedule token; `explore` prints one, and it begins with s{latest}-"
+                );
+            }
+            Self::OtherVersion(version) => {
+                return write!(
+                    f,
+                    "the token is of version {version}, and this system reads versions 1 to {latest}; explore again for a new one"
+                );
+            }
+            Self::Damaged => {
+                return f.write_str("the token is damaged or cut short; copy it again");
+            }
+            Self::OtherName => return f.write_str(
+                "the token is for a program of another name; give the file the name that it had",
+            ),
+            Self::OtherArguments => {
+                return f.write_str(
+                    "the token is for other arguments, or for this binary under another name",
+                );
+            }
+            Self::OtherInput => return f.write_str("the token is for other standard input"),
+            Self::OtherExecutable => {
+                "a change to the source, the path that names it, the compiler or the flags makes one"
+            }
+            Self::OtherSource => "the source is not the same as it was",
+            Self::OtherCompiler => {
+                "it was made by another compiler, or another version of this one"
+            }
+            Self::OtherFlags => "it was compiled with other flags",
+            Self::OtherLibrary => {
+                "the source and the compiler seem the same, so a flag such as -D or the C library differs"
+            }
+        };
+        write!(
+            f,
+            "the token is for another binary: {binary}. Use what it was found with, or explore again"
+        )
     }
 }

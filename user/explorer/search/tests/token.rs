@@ -1,15 +1,15 @@
 //! Seeded property tests of the token's parser.
 
 use abi::Tid;
-use abi::control::{StackPage, Switch, Watch};
+use abi::control::{Rules, StackPage, Switch, Watch};
 use fastrand::Rng;
 use search::Schedule;
-use search::token::{Fingerprint, Refusal, Token};
+use search::token::{Fingerprint, Origin, Refusal, Token};
 
 const DIGITS: &[u8] = b"0123456789abcdefghijklmnopqrstuv";
 
 fn fingerprint(code: &[u8], words: &[&[u8]], input: Option<&[u8]>) -> Fingerprint {
-    Fingerprint::new([code], words, input)
+    Fingerprint::new([code], words, input, Origin::default())
 }
 
 fn random_token(random: &mut Rng) -> Token {
@@ -19,6 +19,7 @@ fn random_token(random: &mut Rng) -> Token {
     Token {
         fingerprint: fingerprint(&code, &[b"./a"], has_input.then_some(&code)),
         schedule: Schedule {
+            rules: Rules::LATEST,
             shared_stacks: (0..pages)
                 .map(|_| StackPage {
                     thread: Tid(number()),
@@ -100,6 +101,7 @@ fn version_1_stays_as_it_is() {
     let token = Token {
         fingerprint: fingerprint(b"code", &[b"./bank", b"4"], None),
         schedule: Schedule {
+            rules: Rules::First,
             shared_stacks: Vec::new(),
             rounds: Watch::EVERY_ROUND,
             switches: vec![Switch {
@@ -110,6 +112,14 @@ fn version_1_stays_as_it_is() {
         },
     };
     assert_eq!(token.to_string(), "s1-j0o1atsg8o0000010am040tf00");
+    let read: Token = token.to_string().parse().unwrap();
+    assert_eq!(read.schedule, token.schedule);
+    assert_eq!(read.fingerprint.admits(&token.fingerprint), Ok(()));
+    let other = fingerprint(b"coda", &[b"./bank", b"4"], None);
+    assert_eq!(
+        read.fingerprint.admits(&other),
+        Err(Refusal::OtherExecutable)
+    );
 }
 
 #[test]
@@ -117,13 +127,13 @@ fn a_refusal_names_its_cause() {
     for text in ["", "bank.c", "s-1", "sé-0", "s99999999999-0"] {
         assert_eq!(text.parse::<Token>(), Err(Refusal::NotAToken), "{text}");
     }
-    assert_eq!("s2-0000".parse::<Token>(), Err(Refusal::OtherVersion(2)));
+    assert_eq!("s3-0000".parse::<Token>(), Err(Refusal::OtherVersion(3)));
     let ours = fingerprint(b"code", &[b"./a", b"1", b"2"], Some(b"in"));
     let refusal = |code, words, input| ours.admits(&fingerprint(code, words, Some(input))).err();
     assert_eq!(refusal(b"code", &[b"./a", b"1", b"2"], b"in"), None);
     assert_eq!(
         refusal(b"coda", &[b"./a", b"1", b"2"], b"in"),
-        Some(Refusal::OtherExecutable)
+        Some(Refusal::OtherLibrary)
     );
     assert_eq!(
         refusal(b"code", &[b"./a", b"12"], b"in"),
@@ -133,4 +143,49 @@ fn a_refusal_names_its_cause() {
         refusal(b"code", &[b"./a", b"1", b"2"], b"on"),
         Some(Refusal::OtherInput)
     );
+}
+
+#[test]
+fn a_refusal_says_why_the_binary_is_another() {
+    let same = Origin::default();
+    let made = |code: &[u8], origin| Fingerprint::new([code], &[], None, origin);
+    for (origin, cause) in [
+        (
+            Origin {
+                name: b"./b",
+                ..same
+            },
+            Refusal::OtherName,
+        ),
+        (
+            Origin {
+                source: b"int b;",
+                ..same
+            },
+            Refusal::OtherSource,
+        ),
+        (
+            Origin {
+                compiler: b"GCC 14",
+                flags: b"-O2",
+                ..same
+            },
+            Refusal::OtherCompiler,
+        ),
+        (
+            Origin {
+                flags: b"-O2",
+                ..same
+            },
+            Refusal::OtherFlags,
+        ),
+    ] {
+        assert_eq!(made(b"a", same).admits(&made(b"b", origin)), Err(cause));
+    }
+    // A changed comment makes the same executable.
+    let commented = Origin {
+        source: b"// a",
+        ..same
+    };
+    assert_eq!(made(b"a", same).admits(&made(b"a", commented)), Ok(()));
 }

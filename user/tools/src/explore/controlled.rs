@@ -2,7 +2,7 @@
 
 use crate::job::{self, Job};
 use abi::Call;
-use abi::bundle::{File, INIT};
+use abi::bundle::{self, File, INIT, SOURCES};
 use abi::control::{Ending, Entry, Kind, MAX_INPUT_BYTES, Plan, RunFlags};
 use abi::records::{ExitCause, ExitRecord};
 use alloc::format;
@@ -12,7 +12,7 @@ use inspect::Program;
 use runtime::control::{self, Recording};
 use runtime::io::{self, Stream};
 use runtime::{Deadline, eprintln};
-use search::token::Fingerprint;
+use search::token::{Fingerprint, Origin};
 use search::{Failure, Outcome};
 
 pub struct Controlled<'a> {
@@ -50,17 +50,42 @@ impl<'a> Controlled<'a> {
     }
 
     pub fn fingerprint(&self) -> Fingerprint {
+        let (program, arguments) = (Program::new(self.file.data, 0), self.arguments());
+        let texts = self.sources().into_iter().flat_map(|(_, text)| text);
+        let origin = Origin {
+            name: arguments[0],
+            source: &texts.filter(|&byte| byte != b'\r').collect::<Vec<_>>(),
+            compiler: program.compilers(),
+            flags: program.flags().unwrap_or_default(),
+        };
         Fingerprint::new(
-            Program::new(self.file.data, 0).loaded_parts(),
-            &self.arguments(),
+            program.loaded_parts(),
+            &arguments,
             self.input.as_deref(),
+            origin,
         )
+    }
+
+    /// The name and text of each file that the program was compiled from, if we were given them.
+    pub fn sources(&self) -> Vec<(String, Vec<u8>)> {
+        let file = job::bundle().file(&format!("{SOURCES}{}", self.file.name));
+        let files = file.and_then(|file| bundle::parse_commands(file.data));
+        let named = files.into_iter().flatten().filter_map(|words| {
+            let [name, text] = words.try_into().ok()?;
+            Some((String::from_utf8_lossy(&name).into(), text))
+        });
+        named.collect()
+    }
+
+    /// Such a program is built anew for every release.
+    pub fn is_built_in(&self) -> bool {
+        !self.file.name.starts_with("./")
     }
 
     /// The shell takes a name with or without its `./`, and the program must not see which.
     fn arguments(&self) -> Vec<&'a [u8]> {
         let mut words = self.words.to_vec();
-        if self.file.name.starts_with("./") {
+        if !self.is_built_in() {
             words[0] = self.file.name.as_bytes();
         }
         words

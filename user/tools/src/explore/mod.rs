@@ -3,7 +3,7 @@
 pub mod controlled;
 
 use crate::refuse;
-use abi::control::{Entry, Plan, RunFlags};
+use abi::control::{Entry, Plan, Rules, RunFlags};
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -21,7 +21,11 @@ use search::{Budget, Counterexample, Failure, Findings, Outcome, Run, Schedule, 
 
 const USAGE: &str = "usage: explore [--schedules N] [--seed N] [--json] PROGRAM [ARGS]";
 /// Leaves room within half a minute to boot, and to shrink and draw what was found.
-const DEFAULT_TIME: Duration = Duration::from_secs(24);
+const DEFAULT_BUDGET: Budget = Budget {
+    schedules: u64::MAX,
+    time: Duration::from_secs(24),
+    seed: 0,
+};
 /// A number of schedules lifts the limit on time.
 const NO_TIME_LIMIT: Duration = Duration::from_secs(u32::MAX as u64);
 const BETWEEN_PROGRESS_LINES: Duration = Duration::from_secs(3);
@@ -35,11 +39,7 @@ struct Options<'a> {
 }
 
 fn parse<'a>(mut words: &'a [&'a [u8]]) -> Result<Options<'a>, String> {
-    let mut budget = Budget {
-        schedules: u64::MAX,
-        time: DEFAULT_TIME,
-        seed: 0,
-    };
+    let mut budget = DEFAULT_BUDGET;
     let mut json = false;
     while let Some(word) = words.first().filter(|word| word.starts_with(b"-")) {
         words = &words[1..];
@@ -82,7 +82,17 @@ struct Guest<'a> {
     next_progress: Duration,
 }
 
-impl Guest<'_> {
+impl<'a> Guest<'a> {
+    fn new(words: &'a [&'a [u8]]) -> Result<Self, String> {
+        Ok(Self {
+            controlled: Controlled::new(words)?,
+            program: None,
+            roles: HashMap::new(),
+            housekeeping_data: HashMap::new(),
+            next_progress: BETWEEN_PROGRESS_LINES,
+        })
+    }
+
     fn run_for(&mut self, plan: &Plan, limit: Duration) -> Result<Ended, String> {
         let deadline = || -> Deadline { time::after(limit) };
         let ended = self.controlled.run(plan, RunFlags::empty(), deadline)?;
@@ -169,6 +179,16 @@ impl Subject for Guest<'_> {
     }
 }
 
+/// Searches as `explore` does, and returns only the token.
+pub fn find_failure(words: &[&[u8]]) -> Result<Option<Token>, String> {
+    let mut guest = Guest::new(words)?;
+    let found = search::explore(&mut guest, DEFAULT_BUDGET)?.counterexample;
+    Ok(found.map(|found| Token {
+        fingerprint: guest.controlled.fingerprint(),
+        schedule: found.schedule,
+    }))
+}
+
 pub fn run(words: &[&[u8]]) -> ExitCode {
     explore(words).unwrap_or_else(refuse)
 }
@@ -179,13 +199,7 @@ fn explore(words: &[&[u8]]) -> Result<ExitCode, String> {
         json,
         program,
     } = parse(words)?;
-    let mut guest = Guest {
-        controlled: Controlled::new(program)?,
-        program: None,
-        roles: HashMap::new(),
-        housekeeping_data: HashMap::new(),
-        next_progress: BETWEEN_PROGRESS_LINES,
-    };
+    let mut guest = Guest::new(program)?;
     let findings = search::explore(&mut guest, budget)?;
     let exhibit = findings
         .counterexample
@@ -202,6 +216,7 @@ fn explore(words: &[&[u8]]) -> Result<ExitCode, String> {
     if is_lesson && findings.tally.threads == 1 && exhibit.is_none() {
         // It says why it has tried nothing.
         let alone = Schedule {
+            rules: Rules::LATEST,
             shared_stacks: Vec::new(),
             rounds: 1,
             switches: Vec::new(),

@@ -110,16 +110,17 @@ impl Bug {
         let compiler = Compiler {
             libc: self.libc,
             cflags: is_fixed.then(|| switch.into()).into_iter().collect(),
+            ..Compiler::default()
         };
         let name = format!(
             "./{}{}",
             self.name.replace('/', "-"),
             if is_fixed { "-fixed" } else { "" }
         );
-        let path = UserFile::prepare(&self.path, &compiler)?.path;
+        let file = UserFile::prepare(&self.path, &compiler)?;
         Ok(Program {
             command: vec![name.clone().into()],
-            file: Some(UserFile { name, path }),
+            file: Some(UserFile { name, ..file }),
         })
     }
 

@@ -66,12 +66,30 @@ pub fn run(runner: &mut Runner) -> Result<()> {
             },
         ));
     }
+    for (name, source) in [
+        ("nested_function", "user/tests/linux/nested_function.c"),
+        ("two_sigwaits", "user/tests/bugs/edges/two_sigwaits.c"),
+    ] {
+        let program = Program::resolve(
+            &[checkout::root()?.join(source).into()],
+            &Compiler::default(),
+        )?;
+        cases.push(acquittal(
+            format!("edges/passes/{name}"),
+            program,
+            100,
+            |result| {
+                ensure!(result["cut_short"] == 0, "some run did not end");
+                Ok(())
+            },
+        ));
+    }
     cases.push(Case::new(
         "edges/always-fails",
         words("explore semaphore down-twice"),
         |run| {
             run.expect_status(1)?
-                .expect_output(&["fails on every schedule", "\nschedule: s1-"])
+                .expect_output(&["fails on every schedule", "\nschedule: s2-"])
                 .map(drop)
         },
     ));
@@ -119,7 +137,10 @@ pub fn run(runner: &mut Runner) -> Result<()> {
     leaks(runner)?;
     runner.cases_after(
         || invoke::build(Profile::Optimised, Firmware::Bios),
-        &[("edges/token-fits-one-run", token_fits_one_run)],
+        &[
+            ("edges/token-fits-one-run", token_fits_one_run),
+            ("edges/token-travels", token_travels),
+        ],
     )
 }
 
@@ -184,5 +205,32 @@ fn token_fits_one_run() -> Result<()> {
     run(&replay, "8", "2\n")?.judge(|run| run.expect_refusal(&["other arguments"]))?;
     run(&replay, "7", "3\n")?.judge(|run| run.expect_refusal(&["other standard input"]))?;
     run(&[&replay[..], &["--cflags=-O1"]].concat(), "7", "2\n")?
-        .judge(|run| run.expect_refusal(&["another binary"]))
+        .judge(|run| run.expect_refusal(&["another binary", "other flags"]))
+}
+
+/// A teacher finds the schedule in one folder, and a student replays it in another.
+fn token_travels() -> Result<()> {
+    for (file, status) in [("order.c", 134), ("order.rs", 1)] {
+        let original = checkout::root()?.join("user/tests/released").join(file);
+        let mut explore = invoke::proberen(["explore", "--json", "--schedules=2000"])?;
+        let found = invoke::finish(explore.arg(&original), b"")?.judge(result_of)?;
+        let token = found["schedule"].as_str().context("nothing was found")?;
+        let text = std::fs::read_to_string(original)?.replace('\n', "\r\n");
+        let replay = |path: &str, text: &str| {
+            invoke::write(path, text)?;
+            invoke::run(&format!("run --schedule {token} {path}"))
+        };
+        for path in [file.into(), format!("./week=3/{file}")] {
+            replay(&path, &text)?.judge(|run| run.expect_status(status).map(drop))?;
+        }
+        replay(
+            file,
+            &text
+                .replace(", total", ", sum")
+                .replace(", balance %", ", sum %"),
+        )?
+        .judge(|run| run.expect_refusal(&["source is not the same"]))?;
+        replay(&format!("my{file}"), &text)?.judge(|run| run.expect_refusal(&["another name"]))?;
+    }
+    Ok(())
 }

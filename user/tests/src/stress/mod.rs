@@ -2,6 +2,8 @@
 //!
 //! A round checks mutual exclusion. The kernel, when self-checking, checks its own invariants.
 
+mod linux;
+
 use crate::actor::leak;
 use crate::raw::{Lock, call};
 use crate::support::{Room, leaks_nothing, soon, start};
@@ -94,6 +96,7 @@ const PAGES: u64 = 16;
 
 pub fn round(seed: u64) {
     let mut random = Rng::with_seed(seed);
+    linux::prepare(&mut random);
     let [first, second, third] = Lock::KINDS.map(|make| make());
     let fourth = Lock::mutex([Protocol::None, Protocol::Ceiling(Priority(60))][random.usize(..2)]);
     let world = leak(World {
@@ -125,7 +128,7 @@ impl World {
         OPERATIONS.fetch_add(1, SeqCst);
         let anybody = Tid(random.u32(1..16));
         let condition = Condition(random.usize(..2));
-        match random.u8(..20) {
+        match random.u8(..25) {
             0..4 => self.nest_locks(random, 0),
             4 => {
                 let (semaphore, room) = &self.semaphore;
@@ -174,8 +177,9 @@ impl World {
             16 => _ = thread::set_affinity(anybody, CpuSet(random.u64(..))),
             17 => self.change_mappings(random),
             18 if random.u8(..4) == 0 => _ = thread::spawn(|| self.abandoned.lock()).join(),
+            20.. => linux::act(random),
             _ if random.u16(..500) == 0 => process::exit(ExitCode::SUCCESS),
-            _ => thread::sleep(Duration::from_micros(random.u64(..100))),
+            _ => _ = call(Call::Nanosleep, [address(&[0, random.u64(..100_000)])]),
         }
     }
 
