@@ -226,7 +226,7 @@ fn token_travels() -> Result<()> {
         replay(
             file,
             &text
-                .replace(", total", ", sum")
+                .replace(", total {", ", sum {")
                 .replace(", balance %", ", sum %"),
         )?
         .judge(|run| run.expect_refusal(&["source is not the same"]))?;
