@@ -1,5 +1,6 @@
-#include <assert.h>
+// Two customers draw on one account. Nothing is checked, and ordinary runs print 30.
 #include <pthread.h>
+#include <stdio.h>
 
 int balance = 100;
 
@@ -10,10 +11,10 @@ void *withdraw(void *unused) {
 }
 
 int main(void) {
-    pthread_t alice, bob;
-    pthread_create(&alice, NULL, withdraw, NULL);
+    pthread_t ann, bob;
+    pthread_create(&ann, NULL, withdraw, NULL);
     pthread_create(&bob, NULL, withdraw, NULL);
-    pthread_join(alice, NULL);
+    pthread_join(ann, NULL);
     pthread_join(bob, NULL);
-    assert(balance >= 0);
+    printf("balance %d\n", balance);
 }

@@ -13,4 +13,5 @@ pub mod program;
 pub mod progress;
 pub mod setup;
 pub mod status;
+pub mod text;
 pub mod timeline;

@@ -109,7 +109,8 @@ impl Director {
                 overtakes,
             } = self.threads[index].standing;
             let may_overtake = !is_delayed && overtakes < OVERTAKES;
-            let doze = self.doze(index).filter(|_| !self.is_due(index));
+            let only_gives_way = self.plan.bias.steady && !self.threads[index].is_asleep;
+            let doze = (self.doze(index)).filter(|_| !self.is_due(index) && !only_gives_way);
             match doze.filter(|_| !(self.plan.bias.hasty && may_overtake)) {
                 None => (
                     if is_delayed { 2 } else { 0 },

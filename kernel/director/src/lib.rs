@@ -8,6 +8,8 @@
 //! - `clock`: virtual time, sleeps and time-outs.
 //! - `spin`: noticing a thread that goes round in circles.
 //! - `stack`: which memory is a thread's own.
+//! - `calls`: which library calls it is in.
+//! - `heap`: which blocks have been freed.
 //! - [`instruction`]: how many bytes an instruction touches, and whether atomically.
 //! - [`shortcut`]: carrying out the commonest instructions without the CPU.
 //!
@@ -19,17 +21,22 @@
 
 extern crate alloc;
 
+mod calls;
 mod choice;
 mod clock;
+mod heap;
 pub mod instruction;
 pub mod shortcut;
 mod spin;
 mod stack;
 
+pub use calls::Activation;
 pub use clock::{Patience, START};
+pub use heap::Unwatched;
 pub use stack::Stack;
 
-use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan};
+use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules};
+use abi::link::Channel;
 use abi::{Call, Instant, Tid};
 use alloc::vec::Vec;
 use hashbrown::HashMap;
@@ -41,7 +48,12 @@ const MAX_VISITS: usize = 100_000;
 
 /// The most entries that the log of a run can have.
 pub fn log_room(plan: &Plan) -> usize {
-    (3 * plan.watch.step_limit as usize + NOTES_ON_ONE_STEP).min(MAX_LOG_ENTRIES)
+    let steps = plan.watch.step_limit as usize;
+    let for_calls = match plan.rules {
+        Rules::First => 0,
+        _ => 2 * (steps + NOTES_ON_ONE_STEP),
+    };
+    (3 * steps + NOTES_ON_ONE_STEP + for_calls).min(MAX_LOG_ENTRIES)
 }
 
 /// What the kernel is to do now.
@@ -81,6 +93,7 @@ struct Thread {
     stack: Stack,
     standing: choice::Standing,
     circling: spin::Circling,
+    calls: Vec<Activation>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -107,9 +120,12 @@ pub struct Director {
     now: Instant,
     visits: HashMap<(usize, u64), Visits>,
     history: spin::History,
-    /// The exit words of ended threads that nobody has looked at.
+    /// Ended threads that nobody has joined: by their pointers if we see the calls that make and
+    /// join them, and otherwise by their exit words.
     unjoined: Vec<u64>,
     stacks: stack::Sharing,
+    following: calls::Following,
+    heap: heap::Heap,
 }
 
 impl Director {
@@ -135,6 +151,8 @@ impl Director {
             history: spin::History::new(),
             unjoined: Vec::new(),
             stacks: stack::Sharing::default(),
+            following: calls::Following::default(),
+            heap: heap::Heap::default(),
         };
         director.spawned(stack);
         director.take_step(0, false);
@@ -158,8 +176,15 @@ impl Director {
         !self.plan.snapshots.is_empty()
     }
 
-    pub fn wants_snapshot(&self) -> bool {
-        self.plan.snapshots.binary_search(&(self.steps - 1)).is_ok()
+    /// The position of the step or call that has just begun, if the plan wants a snapshot of that.
+    pub fn wants_snapshot(&self) -> Option<u32> {
+        let is_call = self.log.last()?.kind() == Kind::Enters;
+        let position = if is_call {
+            self.log.len() - 1
+        } else {
+            self.step_entry
+        } as u32;
+        (self.plan.snapshots.binary_search(&position).ok()).map(|_| position)
     }
 
     /// Whether accesses are steps. They need not be once a thread has joined all others.
@@ -180,11 +205,12 @@ impl Director {
             stack,
             standing: choice::Standing::new(&self.plan.bias, index),
             circling: spin::Circling::default(),
+            calls: Vec::new(),
         });
         self.live.push(index);
         // Or the first threads of a large program would have ended before the last had begun.
         self.turn_began = self.steps;
-        self.note(Kind::Ready, index);
+        self.note(Kind::Ready, index).address = stack.thread_pointer;
     }
 
     /// The current thread has come to `step`, an access or a call, and has not yet taken it.
@@ -200,6 +226,8 @@ impl Director {
         let me = self.current;
         step.thread = tid(me);
         self.threads[me].stack.pointer = stack_pointer;
+        self.following.hits_since_step = 0;
+        self.abandon_calls_below(stack_pointer);
         let is_novel = self.look_for_circle(&step, stack_pointer, own_state);
 
         let visits = self.visits.entry((me, step.instruction)).or_default();
@@ -223,7 +251,7 @@ impl Director {
         step.value = value;
         let address = step.address;
         self.note_if_on_foreign_stack(address);
-        if !self.unjoined.is_empty() {
+        if !self.unjoined.is_empty() && !self.following.sees_threads {
             self.unjoined.retain(|&word| word != address);
             self.mark_if_alone();
         }
@@ -251,6 +279,14 @@ impl Director {
         self.wake_spinners(Some(address));
     }
 
+    /// The current step has written `bytes` of output.
+    pub fn wrote(&mut self, channel: Channel, bytes: usize) {
+        if self.plan.rules != Rules::First {
+            let note = self.remark(Kind::Wrote);
+            (note.call, note.size) = (channel as u16, bytes as u32);
+        }
+    }
+
     /// The current step ended the wait of `thread`.
     pub fn woken(&mut self, thread: Tid) {
         let index = thread.0 as usize - 1;
@@ -265,7 +301,10 @@ impl Director {
         self.threads[me].status = Status::Ended;
         self.live.retain(|&index| index != me);
         self.note(Kind::Exits, me).address = exit_word;
-        self.unjoined.push(exit_word);
+        self.unjoined.push(match self.following.sees_threads {
+            true => self.threads[me].stack.thread_pointer,
+            false => exit_word,
+        });
         self.history.forget();
         self.wake_spinners(Some(exit_word & !7));
         self.choose()
@@ -333,6 +372,12 @@ impl Director {
     fn note(&mut self, kind: Kind, index: usize) -> &mut Entry {
         self.unsettled = true;
         self.log.push(Entry::new(kind, tid(index)));
+        self.log.last_mut().expect("it was just added")
+    }
+
+    /// A note on the current thread that has no bearing on who goes next.
+    fn remark(&mut self, kind: Kind) -> &mut Entry {
+        self.log.push(Entry::new(kind, self.current()));
         self.log.last_mut().expect("it was just added")
     }
 }

@@ -5,7 +5,7 @@
 //! for its owner too.
 
 use crate::{Director, tid};
-use abi::control::{Kind, StackPage};
+use abi::control::{Kind, Marks, StackPage};
 use alloc::vec::Vec;
 
 const PAGE: u64 = 4096;
@@ -19,6 +19,7 @@ const LARGEST_THREAD_BLOCK: u64 = 64 << 10;
 #[derive(Clone, Copy, Debug)]
 pub struct Stack {
     pub(crate) pointer: u64,
+    pub(crate) thread_pointer: u64,
     /// Where the program's variables end. Above is the C library's record of the thread.
     variables_end: u64,
     top: u64,
@@ -32,6 +33,7 @@ impl Stack {
         let top = variables_end.saturating_add(PAGE - 1 + u64::from(has_block)) & !(PAGE - 1);
         Self {
             pointer,
+            thread_pointer,
             variables_end,
             top,
         }
@@ -108,6 +110,9 @@ impl Director {
             let stack = &self.threads[index].stack;
             address < stack.variables_end && stack.in_use(stack.pointer).contains(&address)
         });
+        if owner.is_some() && address == self.step().address {
+            self.log[self.step_entry].mark(Marks::ON_A_STACK);
+        }
         if let Some(owner) = owner.filter(|&owner| owner != self.current) {
             self.note_shared(owner, address);
         }

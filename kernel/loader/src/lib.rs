@@ -89,6 +89,14 @@ impl<'a> Executable<'a> {
         })
     }
 
+    /// What the page at `page` starts with.
+    pub fn bytes_of_page(&self, page: u64) -> &'a [u8] {
+        let mut segments = self.segments.iter().rev();
+        let segment = segments.find(|segment| segment.pages.contains(&page));
+        let rest = segment.and_then(|it| it.bytes.get((page - it.pages.start) as usize..));
+        rest.map_or(&[], |rest| &rest[..rest.len().min(PAGE as usize)])
+    }
+
     /// The first address above all of it, where its heap begins.
     pub fn end(&self) -> u64 {
         self.segments

@@ -10,7 +10,8 @@ use crate::arch::registers::vector;
 use crate::arch::{PAGE, Registers};
 use crate::memory::{Access, AddressSpace, UserPtr};
 use crate::process::Task;
-use abi::control::{Entry, Flags, Kind};
+use abi::control::{Entry, Flags, Kind, Marks};
+use director::Unwatched;
 use director::instruction::{self, LARGEST_OPERAND, Operand};
 use director::shortcut::{self, Shortcut};
 use x86_64::registers::rflags::RFlags;
@@ -78,6 +79,8 @@ impl Control {
         {
             self.at_access(task, (address, access), &code, registers);
             return true;
+        } else if number == vector::BREAKPOINT && self.claim_breakpoint(task, registers) {
+            return true;
         }
         let mut stage = self.stage.lock();
         match number {
@@ -95,6 +98,9 @@ impl Control {
             }
             _ => stage.finish_access(space, registers),
         }
+        if number != vector::DEBUG {
+            registers.rip = self.breakpoints.home_of(registers.rip);
+        }
         number == vector::DEBUG
     }
 
@@ -106,9 +112,16 @@ impl Control {
         registers: &mut Registers,
     ) -> Option<()> {
         let (space, mut stage) = (task.space(), self.stage.lock());
-        if !stage.director.is_watching() {
+        let Operand {
+            size,
+            access: manner,
+        } = instruction::operand(code);
+        let may_overshoot = access == Access::Read && may_overshoot(address, size, registers);
+        let unwatched = (!stage.director.is_watching())
+            .then(|| stage.director.unwatched_access(address, !may_overshoot));
+        if unwatched == Some(Unwatched::OpenThePage) {
             return space.open_among(address, Access::Write, &mut stage.loose);
-        } else if stage.director.is_private(address, registers.rsp) {
+        } else if unwatched.is_none() && stage.director.is_private(address, registers.rsp) {
             return space.open_among(address, Access::Write, &mut stage.private);
         } else if let Some(&Place { size, .. }) = stage.underway.first() {
             stage.underway.push(Place::new(space, address, size));
@@ -119,6 +132,14 @@ impl Control {
             address % 8 + u64::from(shortcut.size) <= 8 && !address.is_multiple_of(PAGE)
         };
         let shortcut = Shortcut::decode(code).filter(fits);
+        if unwatched == Some(Unwatched::KeepItClosed) {
+            stage.cancel_probe(registers);
+            if let Some(shortcut) = shortcut {
+                return carry_out(space, shortcut, address, None, registers).map(drop);
+            }
+            stage.is_unwatched = true;
+            return stage.begin_access(space, Place::new(space, address, size), registers);
+        }
         stage.stack_keeping += 1;
         if let Some(shortcut) = shortcut.filter(Shortcut::is_stack_keeping)
             && stage.stack_keeping <= MOST_STACK_KEEPING
@@ -126,16 +147,15 @@ impl Control {
             return carry_out(space, shortcut, address, None, registers).map(drop);
         }
 
-        let Operand {
-            size,
-            access: manner,
-        } = instruction::operand(code);
         let mut step = Entry {
-            instruction: registers.rip,
+            instruction: self.breakpoints.home_of(registers.rip),
             address,
             size: size.into(),
             ..Entry::new(Kind::Access, task.member.tid)
         };
+        if may_overshoot {
+            step.mark(Marks::MAY_OVERSHOOT);
+        }
         match manner {
             instruction::Access::Atomic => step.set(Flags::ATOMIC | Flags::STORES),
             instruction::Access::Single if access == Access::Write => step.set(Flags::STORES),
@@ -179,10 +199,14 @@ impl Control {
                 &mut stage.loose,
             );
         }
-        stage.underway.push(place);
-        set_trap_flag(registers, true);
-        space.open(address, Access::Write)
+        stage.begin_access(space, place, registers)
     }
+}
+
+/// String functions load whole vectors, also from beyond a string. A load from just where one of
+/// their pointers points is taken to be part of it.
+fn may_overshoot(address: u64, size: u8, registers: &Registers) -> bool {
+    size >= 16 && ![registers.rdi, registers.rsi].contains(&address)
 }
 
 /// Returns the operand's word as it was and as it is. `None` if it has been unmapped meanwhile.
@@ -224,10 +248,26 @@ impl shortcut::Cpu for Registers {
 }
 
 impl Stage {
+    /// Has the CPU run this one instruction with the page open.
+    fn begin_access(
+        &mut self,
+        space: &AddressSpace,
+        place: Place,
+        registers: &mut Registers,
+    ) -> Option<()> {
+        let address = place.address;
+        self.underway.push(place);
+        set_trap_flag(registers, true);
+        space.open(address, Access::Write)
+    }
+
     /// The instruction is over, whether it ran or faulted.
     fn finish_access(&mut self, space: &AddressSpace, registers: &mut Registers) {
         self.cancel_probe(registers);
         set_trap_flag(registers, false);
+        if core::mem::take(&mut self.is_unwatched) {
+            return (self.underway.drain(..)).for_each(|place| space.close_page(place.address));
+        }
         for (index, place) in self.underway.drain(..).enumerate() {
             let after = place.words(space);
             space.close_page(place.address);

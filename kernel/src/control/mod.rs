@@ -6,6 +6,7 @@
 //! - `turns`: one thread runs at a time, because the others may run on no CPU.
 //! - `steps`: a thread stops at each system call,
 //! - `access`: and at each access to a page that we have closed.
+//! - `breakpoints` and `library`: its calls of locks, threads and the allocator are seen too.
 //! - `probe`: a loop that does neither is noticed by the timer.
 //! - `world`: the clock, random bytes, input and output, which depend on nothing but the run.
 //!
@@ -14,16 +15,21 @@
 #![forbid(unsafe_code)]
 
 mod access;
+mod breakpoints;
+mod library;
 mod probe;
 mod steps;
 mod turns;
 mod world;
 
+pub use breakpoints::LastBreakpoints;
+
 use crate::arch::{Rank, SpinLock, cpu};
+use crate::devices::bundle;
 use crate::memory::{AddressSpace, Claimant, OpenPages, UserPtr, heap};
 use crate::process::{Birth, Process, Task, spawn_with, table};
 use crate::sched::ThreadId;
-use abi::control::{Ending, Entry, Plan, Rules, RunFlags, RunRequest, RunResult};
+use abi::control::{Breakpoint, Ending, Entry, Plan, Rules, RunFlags, RunRequest, RunResult};
 use abi::limits::MAIN_STACK_TOP;
 use abi::linux::signal;
 use abi::options::SpawnFlags;
@@ -36,6 +42,7 @@ pub struct Control {
     /// All of the process runs here, so closing a page never needs a TLB shootdown.
     cpu: Cpu,
     pub rules: Rules,
+    breakpoints: Arc<breakpoints::Breakpoints>,
     request: RunRequest,
     /// Where the request's buffers are.
     callers_space: Arc<AddressSpace>,
@@ -56,6 +63,8 @@ struct Stage {
     loose: OpenPages,
     /// The access that the current thread is making with the trap flag set.
     underway: Vec<access::Place>,
+    /// That access is no step.
+    is_unwatched: bool,
     /// Pushes and pops on closed pages since the last step.
     stack_keeping: u32,
     probe: probe::Probe,
@@ -67,12 +76,14 @@ pub fn run(
     caller: &Task,
     file: &str,
     arguments: &[u8],
-    plan: Plan,
+    (plan, breakpoints): (Plan, Vec<Breakpoint>),
     request: RunRequest,
 ) -> Result<(Pid, RunResult)> {
     let flags = RunFlags::from_bits(request.flags).ok_or(Error::Invalid)?;
     let log = heap::vec_with_room(director::log_room(&plan), Claimant::System)?;
     let rules = plan.rules;
+    let executable = bundle::file(file).ok_or(Error::NotFound)?;
+    let breakpoints = (caller.process.last_breakpoints).or_new(executable, breakpoints)?;
     let stage = Stage {
         director: Director::new(plan, Stack::new(MAIN_STACK_TOP, 0), log),
         ending: Ending::Natural,
@@ -81,6 +92,7 @@ pub fn run(
         private: OpenPages::default(),
         loose: OpenPages::default(),
         underway: Vec::new(),
+        is_unwatched: false,
         stack_keeping: 0,
         probe: probe::Probe::default(),
         world: world::World::default(),
@@ -88,6 +100,7 @@ pub fn run(
     let control = Control {
         cpu: cpu::id(),
         rules,
+        breakpoints,
         request,
         callers_space: caller.process.space.clone(),
         stage: SpinLock::new(Rank::Control, stage),
@@ -108,6 +121,12 @@ pub fn run(
 }
 
 impl Control {
+    /// Call it before the program is loaded.
+    pub fn prepare(&self, space: &AddressSpace) -> Result {
+        space.watch();
+        self.breakpoints.put_into(space)
+    }
+
     /// A new thread waits for its first turn, unless it is the first thread.
     pub fn seat(&self, birth: &mut Birth, is_first: bool) {
         birth.parameters.affinity = if is_first { self.cpus() } else { CpuSet::EMPTY };

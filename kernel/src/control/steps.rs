@@ -25,6 +25,9 @@ impl Control {
         let (process, me) = (&*task.process, task.member.tid);
         stage.stack_keeping = 0;
         stage.cancel_probe(registers);
+        // Whoever looks at the thread meanwhile must not find it in a detour.
+        let home = self.breakpoints.home_of(registers.rip);
+        let running_at = core::mem::replace(&mut registers.rip, home);
         stage.note_registers(me, registers);
         let variables = stage.director.own_variables(registers.rsp);
         let next = stage.director.arrive(step, registers.rsp, &|| {
@@ -43,7 +46,15 @@ impl Control {
         }
         // A signal's handler comes first. Afterwards the thread faults here again.
         let is_put_off = step.kind() == Kind::Access && task.is_signalled();
-        (!process.is_ending() && !is_put_off).then_some(stage)
+        if process.is_ending() || is_put_off {
+            return None;
+        }
+        if step.kind() == Kind::Access && stage.director.touches_freed_block() {
+            stage.stop(process, Ending::UsedAfterFree);
+            return None;
+        }
+        registers.rip = running_at;
+        Some(stage)
     }
 
     /// Returns whether to make the call.

@@ -118,9 +118,7 @@ impl Control {
                 return false;
             }
         };
-        if stage.director.wants_snapshot() {
-            self.take_snapshot(stage, process);
-        }
+        self.take_snapshot_if_wanted(stage, process);
         if let Some(at) = stage
             .sleepers
             .iter()

@@ -9,6 +9,7 @@ use crate::memory::{AddressSpace, UserPtr};
 use crate::process::{Handle, Process, Task};
 use crate::sched;
 use abi::control::{Ending, MAX_SNAPSHOT_STACK, RunFlags, Snapshot};
+use abi::link::Channel;
 use abi::records::Name;
 use abi::{Instant, Result, Tid};
 use alloc::vec::Vec;
@@ -40,7 +41,7 @@ impl Default for World {
     }
 }
 
-fn copy(
+pub fn copy(
     (source, from): (&AddressSpace, u64),
     (target, to): (&AddressSpace, u64),
     length: u64,
@@ -79,8 +80,10 @@ impl Control {
         Ok(count)
     }
 
-    pub fn record_output(&self, mut bytes: &[u8]) {
-        let (world, ring) = (&mut self.stage.lock().world, self.request.output);
+    pub fn record_output(&self, channel: Channel, mut bytes: &[u8]) {
+        let mut stage = self.stage.lock();
+        stage.director.wrote(channel, bytes.len());
+        let (world, ring) = (&mut stage.world, self.request.output);
         while let Some(offset) = world.output_bytes.checked_rem(ring.bytes)
             && !bytes.is_empty()
         {
@@ -93,10 +96,19 @@ impl Control {
         }
     }
 
-    /// Of the thread that is about to take a step.
-    pub(super) fn take_snapshot(&self, stage: &mut Stage, process: &Process) {
+    /// Of the thread that is about to take a step, or has just called a library.
+    #[inline]
+    pub(super) fn take_snapshot_if_wanted(&self, stage: &mut Stage, process: &Process) {
+        if stage.director.takes_snapshots()
+            && let Some(position) = stage.director.wants_snapshot()
+        {
+            self.take_snapshot(stage, process, position);
+        }
+    }
+
+    fn take_snapshot(&self, stage: &mut Stage, process: &Process, position: u32) {
         const RSP: usize = 7;
-        let step = stage.director.step();
+        let step = stage.director.log()[position as usize];
         let registers = stage
             .world
             .registers
@@ -129,6 +141,8 @@ impl Control {
             let _callers_loss = self.callers_space.write(
                 UserPtr::new(to),
                 Snapshot {
+                    position,
+                    thread: step.thread,
                     registers,
                     stack_start,
                     stack_bytes,

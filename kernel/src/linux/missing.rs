@@ -1,5 +1,6 @@
 //! What Linux has and we lack. Each such thing fails, and is named once so that a student knows why.
 
+use super::first_release;
 use crate::devices::output;
 use crate::process::Task;
 use abi::link::Channel;
@@ -56,6 +57,11 @@ pub fn remark(task: &Task, text: String) -> Result {
     let mut told = task.process.linux.told_about.lock();
     let is_news = told.len() < MOST_REMARKS && told.insert(text.clone());
     drop(told);
+    if let Some(control) = task.process.control.as_ref().filter(|_| is_news)
+        && !first_release::applies(task)
+    {
+        control.record_output(Channel::Log, format!("{text}\n").as_bytes());
+    }
     if is_news && !task.process.flags.contains(SpawnFlags::NO_OUTPUT) {
         output::write(Channel::Stderr, format!("proberen: {text}\n").as_bytes())?;
     }

@@ -3,6 +3,7 @@
 pub mod frames;
 pub mod heap;
 pub mod kernel_space;
+mod overlay;
 mod page_table;
 mod regions;
 pub mod space;
@@ -11,6 +12,7 @@ mod unlocked;
 mod user;
 mod watch;
 
+pub use overlay::Overlay;
 pub use regions::Backing;
 pub use space::{Access, AddressSpace, Pages};
 pub use user::UserPtr;

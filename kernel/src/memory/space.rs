@@ -2,10 +2,11 @@
 
 use super::page_table::PageTables;
 use super::regions::{Backing, Region, Regions};
-use super::{Claimant, frames, kernel_space};
+use super::{Claimant, Overlay, frames, kernel_space};
 use crate::arch::{InterruptsOff, PAGE, Rank, SpinGuard, SpinLock, USER_END, physical, tlb};
 use abi::linux::Protection;
 use abi::{Error, Result};
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::ops::Range;
 use x86_64::VirtAddr;
@@ -39,7 +40,7 @@ impl Access {
 
 /// Whole pages within ring 3's half.
 #[derive(Clone, Debug)]
-pub struct Pages(Range<u64>);
+pub struct Pages(pub(super) Range<u64>);
 
 impl Pages {
     /// `start` must be on a page boundary. `bytes` is rounded up to one.
@@ -63,6 +64,7 @@ pub(super) struct Mappings {
     claimant: Claimant,
     /// Writable pages are closed to ring 3 until they are opened. See `watch`.
     pub is_watched: bool,
+    pub overlay: Option<Arc<Overlay>>,
 }
 
 impl AddressSpace {
@@ -75,6 +77,7 @@ impl AddressSpace {
             regions: Regions::new(claimant),
             claimant,
             is_watched: false,
+            overlay: None,
         };
         Ok(Self {
             root,
@@ -222,7 +225,12 @@ impl Mappings {
         let flags = self.closed_if_watched(flags);
         let entry = self.tables.entry(page, self.claimant)?;
         if entry.is_unused() {
-            let (frame, origin) = frame_for(&region, page, self.claimant)?;
+            let is_code = region.protection == Protection::READ | Protection::EXECUTE;
+            let overlay = self.overlay.as_ref().filter(|_| is_code);
+            let (frame, origin) = match overlay.and_then(|overlay| overlay.frame(page)) {
+                Some(frame) => (frame, BORROWED),
+                None => frame_for(&region, page, self.claimant)?,
+            };
             entry.set_frame(frame, flags | origin);
         }
         Ok(PhysFrame::containing_address(entry.addr()))
@@ -272,7 +280,7 @@ fn frame_for(region: &Region, page: u64, claimant: Claimant) -> Result<(PhysFram
 }
 
 /// Applies `change` to each page that has a frame, and frees the frames that it unmaps.
-fn change_pages(
+pub(super) fn change_pages(
     mappings: &mut SpinGuard<Mappings>,
     range: Range<u64>,
     change: impl Fn(&mut PageTableEntry),

@@ -47,6 +47,8 @@ pub struct Process {
     pub linux: extensions::PerProcess,
     /// Set if `explore` or `replay` chooses its schedule.
     pub control: Option<Arc<extensions::Control>>,
+    /// Of the last process whose schedule it chose.
+    pub last_breakpoints: extensions::LastBreakpoints,
     /// Set with [`State::ending`], for a quick look on every way back to ring 3.
     is_ending: AtomicBool,
     state: SpinLock<State>,

@@ -53,7 +53,7 @@ pub fn spawn_with(
     let mut seed = [0; 16];
     match &control {
         Some(control) => {
-            space.watch();
+            control.prepare(&space)?;
             control.fill_random(&mut seed)
         }
         None => random::fill(&mut seed),
@@ -80,6 +80,7 @@ pub fn spawn_with(
         handles: Default::default(),
         lock_order: Default::default(),
         control,
+        last_breakpoints: Default::default(),
         is_ending: false.into(),
         state: Process::new_state(),
     })?;

@@ -5,14 +5,15 @@ use crate::arch::Registers;
 use crate::arguments::{self, Request};
 use crate::control::{self, Control};
 use crate::linux::first_release;
-use crate::memory::UserPtr;
+use crate::memory::{Claimant, UserPtr, heap};
 use crate::process::Task;
 use abi::bundle::INIT;
-use abi::control::{CPUS, MAX_PLAN_WORDS, Plan, RunRequest, RunResult};
+use abi::control::{Buffer, CPUS, MAX_BREAKPOINTS, MAX_PLAN_WORDS, Plan, RunRequest, RunResult};
 use abi::limits::MAX_ARGUMENT_BYTES;
 use abi::records::SystemRecord;
 use abi::{Call, CpuSet, Error, Pid, Result};
 use alloc::vec::Vec;
+use bytemuck::Pod;
 
 pub fn run(
     task: &mut Task,
@@ -31,27 +32,24 @@ pub fn run(
     }
     let words = arguments::bytes(task, words, words_length, MAX_ARGUMENT_BYTES)?;
     let request = task.space().read(request)?;
-    let plan = arguments::bytes(
-        task,
-        UserPtr::new(request.plan.start),
-        request.plan.bytes as usize,
-        4 * MAX_PLAN_WORDS,
-    )?;
-    let plan: Vec<u32> = plan
-        .as_chunks()
-        .0
-        .iter()
-        .copied()
-        .map(u32::from_le_bytes)
-        .collect();
-    let (pid, result) = control::run(
-        task,
-        file,
-        &words,
-        Plan::decode(&plan).ok_or(Error::Invalid)?,
-        request,
-    )?;
+    let plan = Plan::decode(&list(task, request.plan, MAX_PLAN_WORDS)?).ok_or(Error::Invalid)?;
+    let breakpoints = list(task, request.breakpoints, MAX_BREAKPOINTS)?;
+    let (pid, result) = control::run(task, file, &words, (plan, breakpoints), request)?;
     task.space().write(to, result).map(|()| pid)
+}
+
+fn list<T: Pod>(task: &Task, buffer: Buffer, most: usize) -> Result<Vec<T>> {
+    let count = buffer.bytes as usize / size_of::<T>();
+    if count > most {
+        return Err(Error::Invalid);
+    }
+    let mut items = heap::vec_with_room(count, Claimant::System)?;
+    items.resize(count, T::zeroed());
+    (task.space()).read_bytes(
+        UserPtr::new(buffer.start),
+        bytemuck::cast_slice_mut(&mut items),
+    )?;
+    Ok(items)
 }
 
 /// Any call of a controlled process. It is a step, so the thread first waits for its turn.

@@ -3,8 +3,8 @@
 use crate::call::{self, address};
 use crate::process::{self, Child};
 use abi::control::{
-    Buffer, Ending, Entry, MAX_LOG_ENTRIES, MAX_OUTPUT_BYTES, MAX_SNAPSHOT_BYTES, Plan, RunFlags,
-    RunRequest, RunResult,
+    Breakpoint, Buffer, Ending, Entry, MAX_LOG_ENTRIES, MAX_OUTPUT_BYTES, MAX_SNAPSHOT_BYTES, Plan,
+    RunFlags, RunRequest, RunResult,
 };
 use abi::{Call, Deadline, Error, Pid, Result};
 use alloc::vec::Vec;
@@ -30,7 +30,7 @@ fn buffer<T>(items: *const [T]) -> Buffer {
 pub fn run(
     file: &str,
     arguments: &[&[u8]],
-    plan: &Plan,
+    (plan, breakpoints): (&Plan, &[Breakpoint]),
     input: &[u8],
     flags: RunFlags,
     deadline: Deadline,
@@ -46,6 +46,7 @@ pub fn run(
     });
     let request = RunRequest {
         plan: buffer(encoded.as_slice()),
+        breakpoints: buffer(breakpoints),
         input: buffer(input),
         log: buffer(&raw mut *log.spare_capacity_mut()),
         output: buffer(&raw mut *output.spare_capacity_mut()),

@@ -64,15 +64,15 @@ impl<'a> Replay<'a> {
             mut controlled,
             token,
         } = self;
-        let ended = controlled.run(
-            &token.schedule.plan(),
-            RunFlags::ALOUD | RunFlags::INPUT_IS_WHOLE,
-            || Deadline::Never,
-        )?;
+        let plan = token.schedule.plan();
+        let ended = controlled.run(&plan, RunFlags::ALOUD | RunFlags::INPUT_IS_WHOLE, || {
+            Deadline::Never
+        })?;
         at_the_end(&ended.job, ended.exit);
-        let _nowhere_to_complain = Stream::Output.write(ended.report().as_bytes());
-        match ended.outcome {
-            Outcome::Failed(Failure::Livelock) => Ok(ExitCode::FAILURE),
+        let _nowhere_to_complain =
+            Stream::Output.write(controlled.report(plan, &ended)?.as_bytes());
+        match ended.run.outcome {
+            Outcome::Failed(Failure::Livelock | Failure::Heap) => Ok(ExitCode::FAILURE),
             Outcome::Failed(_) | Outcome::Passed => Ok(ExitCode(ended.exit.status as u8)),
             Outcome::OutOfSteps | Outcome::OutOfTime => Err(format!(
                 "{} did not end within the most steps that a schedule can have",

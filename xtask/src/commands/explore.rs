@@ -1,14 +1,20 @@
 //! `explore`: has the guest's tool of that name search for a failing schedule.
 
 use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
+use abi::control::MAX_OUTPUT_BYTES;
 use anyhow::Result;
 use clap::{Args, value_parser};
 use proberen::machine::{Machine, words};
 use proberen::program::{Compiler, Program};
-use proberen::status::Status;
+use proberen::status::{Status, refuse};
+use proberen::text;
 
 use super::run;
+
+/// What the guest calls the file of `--expect`.
+const EXPECTED: &str = "expected";
 
 #[derive(Args)]
 pub struct Options {
@@ -21,6 +27,15 @@ pub struct Options {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
+    /// End with status 1 on a race or a misuse too
+    #[arg(long)]
+    strict: bool,
+    /// Count any other standard output than this file's as a failure
+    #[arg(long, value_name = "FILE")]
+    expect: Option<PathBuf>,
+    /// List every distinct output, each with a token
+    #[arg(long)]
+    outcomes: bool,
     /// A built-in name, a .c or .rs file or a static executable, then its arguments
     #[arg(trailing_var_arg = true, required = true)]
     program: Vec<OsString>,
@@ -38,9 +53,32 @@ pub fn explore(options: Options) -> Result<Status> {
     if let Some(seed) = options.seed {
         tool.extend(words(&format!("--seed {seed}")));
     }
-    if options.json {
-        tool.extend(words("--json"));
+    let switches = [
+        ("--json", options.json),
+        ("--strict", options.strict),
+        ("--outcomes", options.outcomes),
+    ];
+    tool.extend(switches.iter().filter(|it| it.1).map(|it| it.0.into()));
+    let expected = options.expect.as_deref().map(expected_output).transpose()?;
+    if expected.is_some() {
+        tool.extend(words(&format!("--expect {EXPECTED}")));
     }
     let program = Program::resolve(&options.program, &options.compiler)?;
-    Ok(run::on_console(&options.machine, program.under(tool).into_payload())?.status)
+    let mut payload = program.under(tool).into_payload();
+    payload
+        .data
+        .extend(expected.map(|text| (EXPECTED.into(), text.into())));
+    Ok(run::on_console(&options.machine, payload)?.status)
+}
+
+fn expected_output(path: &Path) -> Result<String> {
+    let text = text::read(path, MAX_OUTPUT_BYTES)?;
+    String::from_utf8(text).or_else(|error| {
+        let before = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+        let line = before.split(|&byte| byte == b'\n').count();
+        refuse!(
+            "line {line} of {} is not UTF-8 or UTF-16. Save it as UTF-8",
+            path.display()
+        )
+    })
 }

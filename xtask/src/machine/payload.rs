@@ -14,6 +14,8 @@ use crate::status::refuse;
 pub struct Payload {
     pub settings: Settings,
     pub files: Vec<UserFile>,
+    /// Other files for the guest's tools, by name.
+    pub data: Vec<(String, Vec<u8>)>,
     pub commands: Vec<Command>,
 }
 
@@ -60,6 +62,7 @@ impl Payload {
         }
         let files = contents
             .iter()
+            .chain(&self.data)
             .map(|(name, data)| File { name, data })
             .collect();
         let mut settings = self.settings;

@@ -19,6 +19,13 @@ const GCC: Need = Need {
     elsewhere: "  Fedora: sudo dnf install gcc glibc-static\n  Arch: sudo pacman -S gcc",
 };
 
+const GXX: Need = Need {
+    title: "a C++ compiler",
+    folder: "g++",
+    packages: &["g++"],
+    elsewhere: "  Fedora: sudo dnf install gcc-c++ glibc-static libstdc++-static\n  Arch: sudo pacman -S gcc",
+};
+
 const MUSL: Need = Need {
     title: "the musl C library",
     folder: "musl",
@@ -87,10 +94,13 @@ impl Compiler {
         let is_plain = !source.to_string_lossy().starts_with(['-', '@']);
         let source = &Path::new(if is_plain { "" } else { "." }).join(source);
         let executable = match extension.to_str() {
-            Some("c") => {
-                let mut cc = self.c_compiler()?;
+            Some(suffix @ ("c" | "cpp" | "cc" | "cxx")) => {
+                let (mut cc, language) = match suffix {
+                    "c" => (self.c_compiler()?, "-xc"),
+                    _ => (self.cpp_compiler()?, "-xc++"),
+                };
                 cc.args(C_FLAGS)
-                    .arg("-xc")
+                    .arg(language)
                     .arg(source)
                     .arg("-xnone")
                     .args(&flags)
@@ -142,6 +152,19 @@ impl Compiler {
             Some(flags) => Ok(flags),
             None => refuse!("--cflags has a quote that is never closed"),
         }
+    }
+
+    fn cpp_compiler(&self) -> Result<Command> {
+        if let Some(chosen) = env::var_os("PROBEREN_CXX") {
+            return Ok(Command::new(chosen));
+        } else if self.libc == Libc::Musl {
+            refuse!("C++ is built with glibc, unless PROBEREN_CXX names a compiler that uses musl");
+        }
+        ensure!(
+            cfg!(all(target_os = "linux", target_arch = "x86_64")),
+            "set PROBEREN_CXX to a C++ compiler for x86-64 Linux"
+        );
+        Ok(Command::new(GXX.install("c++")?))
     }
 
     fn c_compiler(&self) -> Result<Command> {

@@ -17,6 +17,7 @@ mod linux;
 mod machines;
 mod own_program;
 mod released;
+mod samples;
 mod screenshot;
 mod shell;
 mod trace;

@@ -1,9 +1,10 @@
 //! The record of a run: its steps, and what each led to.
 
+use super::Operation;
 use crate::{Call, Tid, numbered, record};
 
 numbered! {
-    /// The first four are steps. The rest are notes on what the step before them led to.
+    /// The first four are steps, and so is [`Kind::Free`]. The rest are notes on what the step before them led to.
     pub enum Kind {
         /// `size` bytes at `address`, which afterwards begin with `value`.
         Access = 0,
@@ -15,7 +16,7 @@ numbered! {
         Resume = 3,
         /// The instruction touched a second place, with the fields of an access.
         AlsoAccess = 4,
-        /// `thread` can run. It may be new.
+        /// `thread` can run. If it is new, `address` is its thread pointer.
         Ready = 5,
         /// `thread` waits.
         Waits = 6,
@@ -25,6 +26,23 @@ numbered! {
         Exits = 8,
         /// Page `value` of the stack of `thread` should be among [`super::Watch::shared_stacks`].
         SharedStack = 9,
+        /// Frees the block of `size` bytes at `address`, for the caller at `instruction`.
+        Free = 10,
+        /// A library function is called from `instruction`, with `address` and `value`. `call` is
+        /// its [`Operation`].
+        Enters = 11,
+        /// That call returns `value`. If that is a new block, it has `size` bytes.
+        Leaves = 12,
+        /// That call has ended in another way, such as by an exception.
+        Abandons = 13,
+        /// The [`super::Families`] in `value` are not followed from here on.
+        CallsLost = 14,
+        /// The step used the block of `size` bytes at `address`, which was made at position
+        /// `instruction` in the log and freed at position `value`.
+        WasFreed = 15,
+        /// `size` more bytes of output, for the [`crate::link::Channel`] in `call`. The kernel's
+        /// own says what the program has asked for and we lack.
+        Wrote = 16,
     }
 }
 
@@ -48,6 +66,21 @@ bitflags::bitflags! {
     }
 }
 
+bitflags::bitflags! {
+    /// What is known of an access, and has no bearing on the run.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Marks: u16 {
+        /// Among the variables on some thread's stack.
+        const ON_A_STACK = 1 << 0;
+        /// A wide load that may lie wholly past the end of the string that it is scanning.
+        const MAY_OVERSHOOT = 1 << 1;
+        /// Set by ring 3: a library is at work on the program's own data.
+        const SERVES = 1 << 2;
+        /// Set by ring 3: it takes the lock of standard output, or writes there.
+        const PRINTS = 1 << 3;
+    }
+}
+
 record! {
     pub struct Entry {
         pub instruction: u64,
@@ -60,7 +93,7 @@ record! {
         pub call: u16,
         pub kind: u8,
         pub flags: u8,
-        pub unused: u16,
+        pub marks: u16,
     }
 }
 
@@ -80,7 +113,7 @@ impl Entry {
 
     #[inline]
     pub fn is_step(&self) -> bool {
-        self.kind <= Kind::Resume as u8
+        self.kind <= Kind::Resume as u8 || self.kind == Kind::Free as u8
     }
 
     /// Whether it has any of `flags`.
@@ -98,5 +131,20 @@ impl Entry {
 
     pub fn set(&mut self, flags: Flags) {
         self.flags |= flags.bits();
+    }
+
+    #[inline]
+    pub fn is_marked(&self, marks: Marks) -> bool {
+        self.marks & marks.bits() != 0
+    }
+
+    pub fn mark(&mut self, marks: Marks) {
+        self.marks |= marks.bits();
+    }
+
+    /// Of a note on a library call.
+    pub fn operation(&self) -> Option<Operation> {
+        let is_call = matches!(self.kind(), Kind::Enters | Kind::Leaves | Kind::Abandons);
+        Operation::from_number(self.call.into()).filter(|_| is_call)
     }
 }

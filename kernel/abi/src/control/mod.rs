@@ -4,14 +4,16 @@
 //! thread could reach, or one system call, and then whatever the thread does by itself up to the
 //! next. A plan decides who takes each step, so the same plan always gives the same run.
 
+mod breakpoint;
 mod log;
 mod plan;
 
-pub use log::{Entry, Flags, Kind};
+pub use breakpoint::{Breakpoint, DETOUR_BYTES, Families, MAX_BREAKPOINTS, Operation};
+pub use log::{Entry, Flags, Kind, Marks};
 pub use plan::{Bias, Delay, HeldOrder, Plan, Rules, StackPage, Switch, Watch};
 
 use crate::records::Name;
-use crate::{numbered, record};
+use crate::{Tid, numbered, record};
 
 /// The longest run, and its log.
 pub const MAX_STEPS: u32 = 200_000;
@@ -21,7 +23,7 @@ pub const MAX_THREADS: usize = 4096;
 pub const MAX_PLAN_WORDS: usize = 1 << 17;
 pub const MAX_INPUT_BYTES: usize = 1 << 20;
 /// Output beyond this is dropped from the front.
-pub const MAX_OUTPUT_BYTES: usize = 1 << 16;
+pub const MAX_OUTPUT_BYTES: usize = 1 << 20;
 /// Room for all the snapshots of one run, and for the stack in each.
 pub const MAX_SNAPSHOT_BYTES: usize = 8 << 20;
 pub const MAX_SNAPSHOT_STACK: usize = 16 << 10;
@@ -42,6 +44,8 @@ numbered! {
         NeedsInput = 4,
         /// It asked for another process or for kernel threads, which a plan has no say over.
         OutOfReach = 5,
+        /// Its last step touched or freed a block that had been freed.
+        UsedAfterFree = 6,
     }
 }
 
@@ -68,6 +72,7 @@ record! {
     pub struct RunRequest {
         /// From [`Plan::encode`].
         pub plan: Buffer,
+        pub breakpoints: Buffer,
         pub input: Buffer,
         pub log: Buffer,
         /// A ring: byte `n` of the output goes to `n % bytes`.
@@ -92,6 +97,9 @@ record! {
 record! {
     /// Comes before the thread's stack from `stack_start` up, which is a whole number of words.
     pub struct Snapshot {
+        /// In the log.
+        pub position: u32,
+        pub thread: Tid,
         pub registers: [u64; 17],
         pub stack_start: u64,
         pub stack_bytes: u64,

@@ -8,7 +8,7 @@ crate::numbered! {
     /// number is the version of the schedule's token.
     pub enum Rules {
         First = 1,
-        /// More of Linux's calls work.
+        /// More of Linux's calls work, library calls are followed, and freed blocks are kept.
         Second = 2,
     }
 }
@@ -97,6 +97,8 @@ pub struct Bias {
     pub held_order: HeldOrder,
     /// Sleeps end at once.
     pub hasty: bool,
+    /// A thread's turn lasts until it really waits.
+    pub steady: bool,
     /// For how many steps it holds. After that threads take turns, so that none starves.
     pub steps: u32,
 }
@@ -108,7 +110,8 @@ pub struct Plan {
     pub watch: Watch,
     pub switches: Vec<Switch>,
     pub bias: Bias,
-    /// The steps, in order, before which to save the thread's registers and stack.
+    /// Positions in the log, in order, of the steps and calls before which to save the thread's
+    /// registers and stack.
     pub snapshots: Vec<u32>,
 }
 
@@ -142,7 +145,7 @@ impl Plan {
             watch.rounds,
             watch.step_limit,
             bias.held_order.number(),
-            bias.hasty.into(),
+            u32::from(bias.hasty) | u32::from(bias.steady) << 1,
             bias.steps,
         ]);
         put(&mut words, &watch.shared_stacks, |page| {
@@ -174,7 +177,7 @@ impl Plan {
             let (items, _) = words.split_off(..length * N)?.as_chunks();
             Some(items.iter().copied().map(decode).collect())
         }
-        let (&[rules, rounds, step_limit, held_order, hasty, steps], mut rest) =
+        let (&[rules, rounds, step_limit, held_order, manner, steps], mut rest) =
             words.split_first_chunk()?;
         let shared_stacks = take(&mut rest, |[thread, depth]| StackPage {
             thread: Tid(thread),
@@ -204,7 +207,8 @@ impl Plan {
                 ranks,
                 delays,
                 held_order: HeldOrder::from_number(held_order)?,
-                hasty: hasty != 0,
+                hasty: manner & 1 != 0,
+                steady: manner & 2 != 0,
                 steps,
             },
             snapshots,
@@ -244,6 +248,7 @@ mod tests {
                 delays: vec![delay(None), delay(Some(Tid(3)))],
                 held_order: HeldOrder::Random(12),
                 hasty: false,
+                steady: true,
                 steps: 10,
             },
             snapshots: vec![11],

@@ -97,7 +97,7 @@ pub fn send(task: &Task, channel: Channel, bytes: &[u8]) -> Result {
         (bytes.chunks(BLOCK)).try_for_each(|piece| writer.write(channel, piece))?;
     }
     if let Some(control) = &task.process.control {
-        control.record_output(bytes);
+        control.record_output(channel, bytes);
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! The ELF file: its sections, its code and its symbol table.
 
 use crate::Reader;
+use crate::library::is_library_file;
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -18,6 +19,7 @@ pub struct Image<'a> {
     code: Vec<(u64, &'a [u8])>,
     symbols: OnceCell<(Vec<Entry>, StringTable<'a>)>,
     own_code: OnceCell<Range<u64>>,
+    described_code: OnceCell<Vec<Range<u64>>>,
 }
 
 struct Entry {
@@ -51,6 +53,7 @@ impl<'a> Image<'a> {
             code,
             symbols: OnceCell::new(),
             own_code: OnceCell::new(),
+            described_code: OnceCell::new(),
         }
     }
 
@@ -94,11 +97,53 @@ impl<'a> Image<'a> {
         dwarf
     }
 
-    pub fn code(&self, address: u64, length: u64) -> Option<&'a [u8]> {
+    /// The units of debug information that are not a library's.
+    pub fn own_units(&self) -> impl Iterator<Item = gimli::Unit<Reader<'a>>> {
+        let dwarf = self.dwarf();
+        let is_library = |path: Option<Reader>| {
+            path.is_some_and(|path| is_library_file(&path.to_string_lossy()))
+        };
+        let mut headers = dwarf.units();
+        core::iter::from_fn(move || headers.next().ok()?)
+            .filter_map(move |header| dwarf.unit(header).ok())
+            .filter(move |unit| !is_library(unit.name) && !is_library(unit.comp_dir))
+    }
+
+    /// The code of those units, in order.
+    pub fn described_code(&self) -> &[Range<u64>] {
+        self.described_code.get_or_init(|| {
+            let (dwarf, mut all) = (self.dwarf(), Vec::new());
+            for mut ranges in (self.own_units()).filter_map(|unit| dwarf.unit_ranges(&unit).ok()) {
+                while let Ok(Some(range)) = ranges.next() {
+                    all.push(
+                        range.begin.wrapping_add(self.bias)..range.end.wrapping_add(self.bias),
+                    );
+                }
+            }
+            // The linker leaves an address of 0 for each copy of a template that it has dropped.
+            all.retain(|range| self.code(range.start, 1).is_some());
+            all.sort_unstable_by_key(|range| range.start);
+            all
+        })
+    }
+
+    /// Where its lowest segment begins.
+    pub fn start(&self) -> Option<u64> {
+        let segments = self.file.as_ref()?.segments()?.into_iter();
+        let loaded = segments.filter(|segment| segment.p_type == PT_LOAD);
+        loaded.map(|it| it.p_vaddr.wrapping_add(self.bias)).min()
+    }
+
+    /// From `address` to the end of its segment.
+    pub fn code_from(&self, address: u64) -> Option<&'a [u8]> {
         self.code.iter().find_map(|&(start, bytes)| {
             let rest = bytes.get(address.checked_sub(start)? as usize..)?;
-            rest.get(..length as usize)
+            (!rest.is_empty()).then_some(rest)
         })
+    }
+
+    pub fn code(&self, address: u64, length: u64) -> Option<&'a [u8]> {
+        self.code_from(address)?.get(..length as usize)
     }
 
     fn symbols(&self) -> &(Vec<Entry>, StringTable<'a>) {
@@ -122,6 +167,19 @@ impl<'a> Image<'a> {
                 .collect();
             entries.sort_unstable_by_key(|entry| entry.start);
             (entries, names)
+        })
+    }
+
+    /// Each function, under each of its names.
+    pub fn functions(&self) -> impl Iterator<Item = Symbol<'a>> {
+        let (entries, names) = self.symbols();
+        let in_code = |entry: &&Entry| self.code_from(entry.start).is_some();
+        entries.iter().filter(in_code).filter_map(|entry| {
+            Some(Symbol {
+                start: entry.start,
+                size: entry.size.into(),
+                name: names.get(entry.name as usize).ok()?,
+            })
         })
     }
 
@@ -163,18 +221,47 @@ impl<'a> Image<'a> {
 
 impl Symbol<'_> {
     pub fn is_rust(&self) -> bool {
-        rustc_demangle::try_demangle(self.name).is_ok()
+        as_rust(self.name).is_some()
     }
+}
+
+/// Rust's older names look like those of C++, but for the hash at their end.
+fn as_rust(name: &str) -> Option<rustc_demangle::Demangle<'_>> {
+    let is_marked = name.starts_with("_R") || name.contains("17h");
+    rustc_demangle::try_demangle(name)
+        .ok()
+        .filter(|_| is_marked)
+}
+
+fn as_cpp(name: &str) -> Option<String> {
+    let symbol = cpp_demangle::Symbol::new(name.strip_prefix("_Z").and(Some(name))?).ok()?;
+    let options = cpp_demangle::DemangleOptions::new();
+    let name = (symbol.demangle_with_options(&options.no_params().no_return_type())).ok()?;
+    let name = name.replace("__cxx11::", "").replace("[abi:cxx11]", "");
+    // The angles of an operator are no brackets.
+    Some(match name.rsplit_once("operator") {
+        Some((owner, operator)) if operator.starts_with(['<', '>', '-']) => {
+            let sign = operator.split(' ').next().unwrap_or(operator);
+            let owner = without_generics(owner);
+            format!(
+                "{owner}{}operator{sign}",
+                if owner.is_empty() { "" } else { "::" }
+            )
+        }
+        _ => without_generics(&name),
+    })
 }
 
 /// A linker's name as the programmer would write it.
 pub fn plain_name(name: &str) -> String {
-    if let Ok(name) = rustc_demangle::try_demangle(name) {
+    if let Some(name) = as_rust(name) {
         return without_generics(&format!("{name:#}"));
     }
     // Compilers add `.cold` or `.0`, and glibc a suffix for each instruction set.
     let mut name = name.split('.').next().unwrap_or(name);
-    if name.starts_with("__") {
+    if let Some(name) = as_cpp(name) {
+        return name;
+    } else if name.starts_with("__") {
         name = name.trim_start_matches('_');
         for suffix in ["_sse", "_ssse", "_avx", "_evex", "_erms"] {
             name = name.split(suffix).next().unwrap_or(name);
@@ -220,5 +307,11 @@ mod tests {
             "a::B::e"
         );
         assert_eq!(without_generics("<a::B<T>>::e"), "a::B::e");
+        assert_eq!(
+            plain_name("_ZNSt10lock_guardISt5mutexEC2ERS0_"),
+            "std::lock_guard::lock_guard"
+        );
+        assert_eq!(plain_name("_ZNSolsEi"), "std::ostream::operator<<");
+        assert_eq!(plain_name("_ZN4Bank5totalE"), "Bank::total");
     }
 }

@@ -9,11 +9,15 @@
 
 extern crate alloc;
 
+mod atomicity;
+mod breakpoints;
 mod image;
 mod library;
+mod machine_code;
 mod naming;
 pub mod report;
 mod source;
+mod text;
 mod types;
 mod unwind;
 mod variables;
@@ -23,7 +27,9 @@ use alloc::rc::Rc;
 use core::cell::{OnceCell, RefCell};
 
 pub use library::Role;
+pub use machine_code::Reach;
 pub use source::{Backtrace, Frame, Site};
+pub use text::Sources;
 
 type Reader<'a> = gimli::EndianSlice<'a, gimli::LittleEndian>;
 
@@ -63,6 +69,25 @@ impl<'a> Program<'a> {
             unwinder: OnceCell::new(),
             variables: OnceCell::new(),
         }
+    }
+
+    /// At the address that the kernel gives it.
+    pub fn as_loaded(executable: &'a [u8]) -> Self {
+        const KIND: core::ops::Range<usize> = 16..18;
+        let is_movable = executable.get(KIND) == Some(&elf::abi::ET_DYN.to_le_bytes());
+        Self::new(
+            executable,
+            if is_movable { abi::limits::PIE_BASE } else { 0 },
+        )
+    }
+
+    pub fn has_symbols(&self) -> bool {
+        self.image.functions().next().is_some()
+    }
+
+    /// Whether any of its author's code is described.
+    pub fn has_debug_information(&self) -> bool {
+        self.image.own_units().next().is_some()
     }
 
     /// Its code and data. They are the same wherever the same source is compiled in the same way.

@@ -16,6 +16,10 @@ pub enum Role {
     Copying,
     /// A library at work on its own data: `printf`, `malloc`, starting a thread.
     Housekeeping,
+    /// The same code at work on the program's data, as when `snprintf` fills a buffer.
+    Serving,
+    /// Taking the lock of standard output, or writing there, where the order of output matters.
+    Printing,
 }
 
 const LIBRARY_FOLDERS: &[&str] = &[
@@ -87,7 +91,43 @@ impl Program<'_> {
             let root = name.split_once("::").map(|(root, _)| root);
             return root.is_some_and(|root| !LIBRARY_CRATES.contains(&root));
         }
-        symbol.name == "main" || self.image.own_code().contains(&symbol.start)
+        let described = self.image.described_code();
+        let before = &described[..described.partition_point(|range| range.start <= symbol.start)];
+        // The library of C++ follows the program's code with no mark between them.
+        symbol.name == "main"
+            || before.last().is_some_and(|it| it.contains(&symbol.start))
+            || self.image.own_code().contains(&symbol.start)
+                && (described.is_empty() || !symbol.name.starts_with("_Z"))
+    }
+
+    pub fn is_rust(&self) -> bool {
+        self.compilers().windows(5).any(|word| word == b"rustc")
+    }
+
+    /// Whether a global or static variable lies at `address`, and if so whether the author wrote it.
+    pub fn is_own_static(&self, address: u64) -> Option<bool> {
+        let symbol = self.image.symbol(address)?;
+        Some(match symbol.is_rust() {
+            true => self.is_own_symbol(symbol),
+            false => self.global_at(symbol.start).is_some(),
+        })
+    }
+
+    /// Whether the lock of standard output lies in the static at `address`.
+    pub fn is_standard_output(&self, address: u64) -> bool {
+        self.image.symbol(address).is_some_and(|symbol| {
+            ["_IO_stdfile_1_lock", "__stdout_FILE"].contains(&symbol.name)
+                || symbol.name.contains("STDOUT")
+                    && plain_name(symbol.name) == "std::io::stdio::STDOUT"
+        })
+    }
+
+    /// Whether a block that is allocated from `instruction` ends up in the program's hands.
+    pub fn allocates_for_program(&self, instruction: u64) -> bool {
+        const MAKERS: &[&str] = &["operator new", "strdup", "strndup", "getdelim", "vasprintf"];
+        let is_maker = |symbol: Symbol| starts_with_any(&plain_name(symbol.name), MAKERS);
+        self.role(instruction) == Role::Program
+            || self.image.symbol(instruction).is_some_and(is_maker)
     }
 
     /// Whether `address` is in a static of Rust's libraries. Their code is inlined into the
@@ -104,7 +144,9 @@ impl Program<'_> {
         };
         let name = plain_name(symbol.name);
         if symbol.is_rust() {
-            return match starts_with_any(&name, RUST_HOUSEKEEPING) {
+            // The map of all threads' stacks is generic code, and shows only in its type.
+            let is_on_stack_map = symbol.name.contains("thread_info");
+            return match starts_with_any(&name, RUST_HOUSEKEEPING) || is_on_stack_map {
                 true => Role::Housekeeping,
                 false => Role::Program,
             };

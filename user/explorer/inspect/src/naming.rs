@@ -16,6 +16,7 @@ const MAX_ELEMENTS: u64 = 32;
 const MAX_POINTERS_FOLLOWED: u32 = 3;
 
 /// Something in memory, and an expression for it.
+#[derive(Clone)]
 struct Object {
     /// A leading `*` stands for a C pointer that has been followed.
     name: String,
@@ -63,20 +64,20 @@ impl Object {
         }
     }
 
-    /// The name of the smallest part that holds `address`.
-    fn name_of(&self, address: u64) -> Option<String> {
+    /// The smallest part that holds `address`.
+    fn part_at(&self, address: u64) -> Option<Self> {
         let offset = self.offset_of(address)?;
         let inner = match &self.of_type.shape {
             Shape::Array(element) => self
                 .element(offset.checked_div(element.size)?, element)
-                .name_of(address),
+                .part_at(address),
             Shape::Struct(fields) => fields.iter().find_map(|field| {
                 self.part(self.field_name(&field.name), field.offset, &field.of_type)
-                    .name_of(address)
+                    .part_at(address)
             }),
             _ => None,
         };
-        Some(inner.unwrap_or_else(|| self.name.clone()))
+        Some(inner.unwrap_or_else(|| self.clone()))
     }
 
     /// Its fields, its elements, or what it points to.
@@ -85,9 +86,9 @@ impl Object {
             Location::Memory(address) => memory.word(address.wrapping_add(offset)),
             Location::Register(value) => Some(value),
         };
-        let leads_on = |of_type: &Type| !matches!(of_type.shape, Shape::Plain);
+        let leads_on = |of_type: &Type| !matches!(of_type.shape, Shape::Plain | Shape::Atomic);
         let (start, element, count, name) = match &self.of_type.shape {
-            Shape::Plain | Shape::PthreadMutex => return None,
+            Shape::Plain | Shape::Atomic | Shape::PthreadMutex => return None,
             Shape::Struct(fields) => {
                 let fields = fields.iter().filter(|field| leads_on(&field.of_type));
                 let parts = fields.map(|field| {
@@ -117,10 +118,14 @@ impl Object {
                 Some(word(*length)?),
                 self.name.clone(),
             ),
-            Shape::Pointer { to, is_rust: true } => {
-                (word(0)?, variables.type_of(*to), None, self.name.clone())
-            }
-            Shape::Pointer { to, is_rust: false } => {
+            Shape::Pointer {
+                to,
+                is_implicit: true,
+            } => (word(0)?, variables.type_of(*to), None, self.name.clone()),
+            Shape::Pointer {
+                to,
+                is_implicit: false,
+            } => {
                 let (start, element) = (word(0)?, variables.type_of(*to));
                 let count = elements_allocated(start, element.size, memory);
                 let star = if count.is_some() { "" } else { "*" };
@@ -171,20 +176,43 @@ impl<'a> Program<'a> {
         threads: &[&Backtrace],
         memory: &dyn Memory,
     ) -> Option<String> {
-        let globals = &self.variables().globals;
+        let described = self.object_at(address, threads, memory);
+        described.map(|object| object.name).or_else(|| {
+            let symbol = self.image.symbol(address)?;
+            Some(match address - symbol.start {
+                0 => plain_name(symbol.name),
+                offset => format!("{}+{offset}", plain_name(symbol.name)),
+            })
+        })
+    }
+
+    /// Whether what lies at `address` is declared `_Atomic`. `None` if no variable leads there.
+    pub fn is_declared_atomic(
+        &self,
+        address: u64,
+        threads: &[&Backtrace],
+        memory: &dyn Memory,
+    ) -> Option<bool> {
+        let object = self.object_at(address, threads, memory)?;
+        Some(matches!(object.of_type.shape, Shape::Atomic))
+    }
+
+    /// The program's own global or static variable that begins at `start`.
+    pub(crate) fn global_at(&self, start: u64) -> Option<&Variable> {
+        let mut globals = self.variables().globals.iter();
+        globals.find(|variable| matches!(variable.location, Location::Memory(at) if at == start))
+    }
+
+    fn object_at(
+        &self,
+        address: u64,
+        threads: &[&Backtrace],
+        memory: &dyn Memory,
+    ) -> Option<Object> {
         if let Some(symbol) = self.image.symbol(address) {
-            let here = |variable: &&Variable| matches!(variable.location, Location::Memory(start) if start == symbol.start);
-            let described = globals
-                .iter()
-                .find(here)
-                .and_then(|variable| self.object(variable).name_of(address));
-            return described.or_else(|| {
-                Some(match address - symbol.start {
-                    0 => plain_name(symbol.name),
-                    offset => format!("{}+{offset}", plain_name(symbol.name)),
-                })
-            });
+            return self.object(self.global_at(symbol.start)?).part_at(address);
         }
+        let globals = &self.variables().globals;
         let calls = threads.iter().flat_map(|thread| &thread.activations);
         let own = calls.filter(|call| {
             self.frames_at(call.instruction)
@@ -194,7 +222,7 @@ impl<'a> Program<'a> {
         let locals = own.flat_map(|call| self.variables().locals(call));
         let roots = locals.take(MAX_OBJECTS / 2).chain(globals.iter().cloned());
         self.reachable(roots, memory)
-            .find_map(|object| object.name_of(address))
+            .find_map(|object| object.part_at(address))
     }
 
     /// As [`Self::variable_at`], or else at least where in memory it is.

@@ -58,9 +58,12 @@ pub struct Type {
 pub enum Shape {
     Plain,
     PthreadMutex,
+    /// C's `_Atomic`.
+    Atomic,
     Pointer {
         to: Id,
-        is_rust: bool,
+        /// It is followed without a `*`, as in Rust.
+        is_implicit: bool,
     },
     /// Rust's `Vec` or slice reference, with where it keeps its pointer and its length.
     Slice {
@@ -117,14 +120,17 @@ impl Variables<'_> {
             dw::DW_TAG_typedef
             | dw::DW_TAG_const_type
             | dw::DW_TAG_volatile_type
-            | dw::DW_TAG_atomic_type
             | dw::DW_TAG_restrict_type => return Some(self.nested_type(inner?, depth)),
+            dw::DW_TAG_atomic_type => {
+                size = self.nested_type(inner?, depth).size;
+                Shape::Atomic
+            }
             dw::DW_TAG_pointer_type | dw::DW_TAG_reference_type => {
                 size = 8;
                 // Only Rust gives pointer types a name.
                 inner.map_or(Shape::Plain, |to| Shape::Pointer {
                     to,
-                    is_rust: !name.is_empty(),
+                    is_implicit: !name.is_empty() || entry.tag() == dw::DW_TAG_reference_type,
                 })
             }
             dw::DW_TAG_array_type => {
@@ -152,7 +158,8 @@ impl Variables<'_> {
         let children = self.children(id);
         let members = children
             .iter()
-            .filter(|(_, entry)| entry.tag() == dw::DW_TAG_member);
+            .filter(|(_, entry)| matches!(entry.tag(), dw::DW_TAG_member | dw::DW_TAG_inheritance))
+            .filter(|(_, entry)| entry.attr(dw::DW_AT_declaration).is_none());
         let mut fields: Vec<_> = members
             .filter_map(|(member, entry)| {
                 Some(Field {
@@ -199,7 +206,9 @@ impl Variables<'_> {
                 .name
                 .trim_start_matches("_ref__")
                 .trim_start_matches("__");
-            field.name = if is_wrapper { "" } else { name }.into();
+            // The insides of C++'s library all begin alike.
+            let is_hidden = is_wrapper || name.starts_with("_M_");
+            field.name = if is_hidden { "" } else { name }.into();
         }
         Shape::Struct(fields)
     }

@@ -2,7 +2,6 @@
 
 use crate::Reader;
 use crate::image::Image;
-use crate::library::is_library_file;
 use crate::types::Type;
 use crate::unwind::Activation;
 use alloc::collections::BTreeMap;
@@ -49,15 +48,7 @@ pub struct Variables<'a> {
 impl<'a> Variables<'a> {
     pub fn new(image: &Image<'a>) -> Self {
         let dwarf = image.dwarf();
-        let mut units = Vec::new();
-        let mut headers = dwarf.units();
-        while let Ok(Some(header)) = headers.next() {
-            let is_library = |path: Option<Reader>| {
-                path.is_some_and(|path| is_library_file(&path.to_string_lossy()))
-            };
-            let unit = dwarf.unit(header).ok();
-            units.extend(unit.filter(|unit| !is_library(unit.name) && !is_library(unit.comp_dir)));
-        }
+        let units = image.own_units().collect();
         let (functions, globals, types) = Default::default();
         let mut variables = Self {
             dwarf,
@@ -76,6 +67,9 @@ impl<'a> Variables<'a> {
     /// Notes a unit's functions and its variables with a fixed address.
     fn index(&mut self, unit: usize) -> Option<()> {
         let mut entries = self.units[unit].entries_raw(None).ok()?;
+        let root = self.units[unit].entry(self.units[unit].header.root_offset());
+        let language = root.ok()?.attr_value(dw::DW_AT_language);
+        let is_rust = language == Some(AttributeValue::Language(dw::DW_LANG_Rust));
         let mut locals_below = isize::MAX;
         while !entries.is_empty() {
             let id = Id {
@@ -99,8 +93,8 @@ impl<'a> Variables<'a> {
             if shape.tag() == dw::DW_TAG_subprogram && has(dw::DW_AT_frame_base) {
                 self.functions
                     .extend(self.ranges(id).into_iter().map(|range| (range, id)));
-                // Only C has static variables inside functions, and Rust's functions are many.
-                if has(dw::DW_AT_linkage_name) {
+                // Rust has no static variables inside functions, and its functions are many.
+                if is_rust {
                     locals_below = depth;
                 }
             } else if shape.tag() == dw::DW_TAG_variable

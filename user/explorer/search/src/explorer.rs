@@ -6,9 +6,11 @@
 use crate::campaign::{Campaign, Coverage};
 use crate::shrink::{Effort, shrink};
 use crate::trace::Trace;
+use crate::warning::{Listed, Lookout, Sighting, Warning};
 use crate::{Failure, Outcome, Run, Schedule, Subject};
 use abi::control::{Bias, Delay, Kind, MAX_STEPS, Plan, StackPage, Watch};
-use alloc::collections::BTreeSet;
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::string::String;
 use alloc::vec::Vec;
 use core::time::Duration;
 
@@ -25,6 +27,10 @@ const LEAST_TIME_FOR_A_RUN: Duration = Duration::from_secs(2);
 /// If every schedule so far has failed, we look for one that passes for this many runs or steps.
 const RUNS_TO_CALL_IT_ALWAYS: u64 = 200;
 const STEPS_TO_CALL_IT_ALWAYS: u64 = 150_000;
+
+/// A search that may settle for its warnings lasts this long, and this long after the latest.
+const TIME_WITH_WARNINGS: Duration = Duration::from_secs(4);
+const TIME_AFTER_A_WARNING: Duration = Duration::from_secs(1);
 
 /// If a failure has more than one forced switch, we go on looking for a simpler one.
 const STEPS_TO_SAVE_A_SWITCH: u64 = 25_000;
@@ -65,6 +71,16 @@ pub struct Findings {
     pub counterexample: Option<Counterexample>,
     /// The instructions that were contested in some run.
     pub contested: BTreeSet<u64>,
+    /// It passes if each thread runs for as long as it can. Looked into only if nothing else passes.
+    pub passes_one_at_a_time: bool,
+    pub warnings: Vec<Warning>,
+    /// It ended before its time, as it had those to show.
+    pub has_settled: bool,
+    /// By what they print, if they were asked for.
+    pub outcomes: BTreeMap<Vec<u8>, Listed>,
+    pub has_more_outcomes: bool,
+    /// What some run asked for, and the kernel does not have.
+    pub lacks: BTreeSet<String>,
 }
 
 impl Findings {
@@ -72,7 +88,9 @@ impl Findings {
         let Tally {
             schedules, failed, ..
         } = self.tally;
-        failed == schedules && (schedules > 1 || self.tally.threads == 1)
+        failed == schedules
+            && !self.passes_one_at_a_time
+            && (schedules > 1 || self.tally.threads == 1)
     }
 }
 
@@ -84,6 +102,11 @@ struct Explorer<'a, S> {
     time_for_a_run: Duration,
     tally: Tally,
     found: Option<Counterexample>,
+    passes_one_at_a_time: Option<bool>,
+    lookout: Lookout,
+    /// When the latest race or misuse was found.
+    warned_at: Option<Duration>,
+    lacks: BTreeSet<String>,
 }
 
 pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, S::Error> {
@@ -95,12 +118,18 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         time_for_a_run: LEAST_TIME_FOR_A_RUN,
         tally: Tally::default(),
         found: None,
+        passes_one_at_a_time: None,
+        lookout: Lookout::default(),
+        warned_at: None,
+        lacks: BTreeSet::new(),
     };
     explorer.scout()?;
     while !explorer.is_done() {
         explorer.try_one()?;
+        explorer.try_one_thread_at_a_time()?;
     }
     let (coverage, tally) = (explorer.coverage(), explorer.tally);
+    let has_settled = explorer.has_settled() && !coverage.is_complete;
     explorer.simplify()?;
     let contested = explorer.campaigns.iter().flat_map(Campaign::contested);
     Ok(Findings {
@@ -108,6 +137,12 @@ pub fn explore<S: Subject>(subject: &mut S, budget: Budget) -> Result<Findings, 
         coverage,
         contested: contested.collect(),
         counterexample: explorer.found,
+        passes_one_at_a_time: explorer.passes_one_at_a_time == Some(true),
+        warnings: explorer.lookout.warnings(),
+        has_settled,
+        outcomes: explorer.lookout.outcomes,
+        has_more_outcomes: explorer.lookout.has_more_outcomes,
+        lacks: explorer.lacks,
     })
 }
 
@@ -136,12 +171,52 @@ impl<S: Subject> Explorer<'_, S> {
             ..
         } = self.tally;
         let may_always_fail = failed == schedules
+            && self.passes_one_at_a_time != Some(true)
             && schedules < RUNS_TO_CALL_IT_ALWAYS
             && steps < STEPS_TO_CALL_IT_ALWAYS;
         schedules >= self.budget.schedules
             || elapsed >= self.budget.time
-            || (self.found.is_some() && !may_always_fail)
+            || (self.found.is_some() && !may_always_fail && !self.subject.aims().lists_outcomes)
             || self.coverage().is_complete
+            || self.has_settled()
+    }
+
+    fn has_settled(&self) -> bool {
+        let end = |warned_at| TIME_WITH_WARNINGS.max(warned_at + TIME_AFTER_A_WARNING);
+        self.subject.aims().settles_for_warnings
+            && self
+                .warned_at
+                .is_some_and(|at| self.tally.elapsed >= end(at))
+    }
+
+    /// Taking turns is itself a matter of timing, as a long turn is cut short. So before we say
+    /// that a program always fails, its threads run undisturbed: in order, as they are made, and
+    /// backwards.
+    fn try_one_thread_at_a_time(&mut self) -> Result<(), S::Error> {
+        let Tally { threads, .. } = self.tally;
+        let is_open =
+            self.passes_one_at_a_time.is_none() && self.tally.failed == self.tally.schedules;
+        let Some(found) = self.found.as_ref().filter(|_| is_open && threads > 1) else {
+            return Ok(());
+        };
+        let (watch, newest) = (found.schedule.plan().watch, threads as u32);
+        let backwards = [newest].into_iter().chain(1..newest);
+        self.passes_one_at_a_time = Some(false);
+        for ranks in [Vec::new(), (0..newest).collect(), backwards.collect()] {
+            let bias = Bias {
+                ranks,
+                steady: true,
+                steps: MAX_STEPS,
+                ..Bias::default()
+            };
+            let run =
+                (self.subject).run(&Plan::biased(watch.clone(), bias), self.time_for_a_run)?;
+            if run.outcome == Outcome::Passed {
+                self.passes_one_at_a_time = Some(true);
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// The strongest promise of any campaign.
@@ -180,7 +255,7 @@ impl<S: Subject> Explorer<'_, S> {
         };
         let run = self.subject.run(
             &plan,
-            limit.min(self.budget.time - self.tally.elapsed + LEAST_TIME_FOR_A_RUN),
+            limit.min(self.budget.time.saturating_sub(self.tally.elapsed) + LEAST_TIME_FOR_A_RUN),
         )?;
         if is_first && run.outcome != Outcome::OutOfTime {
             self.time_for_a_run = self
@@ -201,6 +276,8 @@ impl<S: Subject> Explorer<'_, S> {
         let trace = Trace::new(&run.log, |step| self.subject.role(step));
         let hung = u64::from(run.outcome == Outcome::OutOfTime);
         self.campaigns[index].learn(&run, &trace, hung * COST_OF_HANGING);
+        self.lacks.extend(run.lacks());
+        self.look_out(&plan, &run, &trace)?;
         // A first run that was cut short and is to be made again with other limits does not count.
         if !is_first || self.review(index, &run) {
             self.count(&run, &trace);
@@ -208,18 +285,31 @@ impl<S: Subject> Explorer<'_, S> {
             self.tally.elapsed = self.subject.clock() - self.began;
         }
         if let Outcome::Failed(failure) = run.outcome {
-            self.keep_if_simplest(failure, plan, &run);
+            let schedule = Schedule::like(&plan, run.departures());
+            self.keep_if_simplest(failure, schedule, plan.bias.delays);
+        }
+        if let Some((failure, schedule)) = self.lookout.failure.take() {
+            self.keep_if_simplest(failure, schedule, Vec::new());
         }
         Ok(())
     }
 
-    fn keep_if_simplest(&mut self, failure: Failure, plan: Plan, run: &Run) {
-        let schedule = Schedule {
-            rules: plan.rules,
-            shared_stacks: plan.watch.shared_stacks,
-            rounds: plan.watch.rounds,
-            switches: run.departures(),
-        };
+    fn look_out(&mut self, plan: &Plan, run: &Run, trace: &Trace) -> Result<(), S::Error> {
+        let known = self.lookout.faults();
+        self.lookout.look(Sighting {
+            subject: self.subject,
+            time_for_a_run: self.time_for_a_run,
+            plan,
+            run,
+            trace,
+        })?;
+        if self.lookout.faults() > known {
+            self.warned_at = Some(self.subject.clock() - self.began);
+        }
+        Ok(())
+    }
+
+    fn keep_if_simplest(&mut self, failure: Failure, schedule: Schedule, delays: Vec<Delay>) {
         if self
             .switches()
             .is_none_or(|known| schedule.switches.len() < known)
@@ -227,7 +317,7 @@ impl<S: Subject> Explorer<'_, S> {
             self.found = Some(Counterexample {
                 failure,
                 schedule,
-                delays: plan.bias.delays,
+                delays,
             });
         }
     }

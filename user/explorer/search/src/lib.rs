@@ -3,11 +3,14 @@
 //! The kernel runs a program once under a [`Plan`] and returns a log. Everything else happens
 //! here, behind the [`Subject`] trait, so the host's tests drive the very code that ships.
 //!
-//! - `touch` and [`trace`]: which steps of a log depend on which.
+//! - `touch`, `kinship` and [`trace`]: which steps of a log depend on which.
 //! - `strategy`: six ways to pick the next plan.
 //! - `campaign`: shares the work among them, and knows what they have covered.
 //! - `explorer`: the search as a whole, from the first run to the [`Findings`].
 //! - `shrink` and `regroup`: take the needless switches out of a failing schedule.
+//! - [`marks`] and `holdings`: what libraries do for the program, and which locks it holds.
+//! - [`warning`]: races, misuse and results that vary, in a program that does not fail.
+//! - [`output`] and [`freed`]: what a run printed, and its use of a freed block.
 //! - [`token`]: a schedule as one word.
 //! - [`story`], [`chart`] and [`summary`]: the result, in the author's terms.
 
@@ -19,6 +22,11 @@ extern crate alloc;
 mod campaign;
 pub mod chart;
 mod explorer;
+pub mod freed;
+mod holdings;
+mod kinship;
+pub mod marks;
+pub mod output;
 mod regroup;
 mod shrink;
 pub mod story;
@@ -27,6 +35,7 @@ pub mod summary;
 pub mod token;
 mod touch;
 pub mod trace;
+pub mod warning;
 
 pub use campaign::Coverage;
 pub use explorer::{Budget, Counterexample, Findings, Tally, explore};
@@ -34,7 +43,8 @@ pub use explorer::{Budget, Counterexample, Findings, Tally, explore};
 use abi::control::{Entry, Flags, MAX_STEPS, Plan, Rules, StackPage, Switch, Watch};
 use alloc::vec::Vec;
 use core::time::Duration;
-use inspect::Role;
+use inspect::{Reach, Role};
+use warning::{Suspicion, Warning};
 
 /// A program that can be run again and again.
 pub trait Subject {
@@ -44,11 +54,34 @@ pub trait Subject {
 
     fn role(&mut self, step: &Entry) -> Role;
 
+    fn aims(&self) -> Aims;
+
+    /// Whether the code of a plain load or store shows that it was written as an atomic one.
+    fn is_atomic(&mut self, access: &Entry) -> bool;
+
+    fn reach(&mut self, access: &Entry) -> Option<Reach>;
+
+    /// Runs its plan, and looks at it in the author's terms. `None` if there is nothing to it.
+    fn examine(&mut self, suspicion: &Suspicion) -> Result<Option<Warning>, Self::Error>;
+
     /// Real time, from any fixed moment.
     fn clock(&self) -> Duration;
 
     /// Called after every schedule of the search.
     fn show_progress(&mut self, _tally: &Tally) {}
+
+    /// Called as soon as one is known.
+    fn show_warning(&mut self, _warning: &Warning) {}
+}
+
+/// What a search is to look for besides a failure.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Aims {
+    pub finds_races: bool,
+    /// It goes on past a failure, and keeps each distinct output.
+    pub lists_outcomes: bool,
+    /// Once it has a race or a misuse to show, it may end early.
+    pub settles_for_warnings: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,6 +92,10 @@ pub enum Failure {
     Crash(u8),
     Deadlock,
     Livelock,
+    /// It used or freed a block that had been freed.
+    Heap,
+    /// It printed something other than what was expected.
+    Output,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -72,6 +109,9 @@ pub enum Outcome {
 pub struct Run {
     pub log: Vec<Entry>,
     pub outcome: Outcome,
+    /// All that it wrote, but for the first `output_dropped` bytes.
+    pub output: Vec<u8>,
+    pub output_dropped: u64,
 }
 
 impl Run {
@@ -119,6 +159,16 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// With the way of watching of `plan`.
+    pub fn like(plan: &Plan, switches: Vec<Switch>) -> Self {
+        Self {
+            rules: plan.rules,
+            shared_stacks: plan.watch.shared_stacks.clone(),
+            rounds: plan.watch.rounds,
+            switches,
+        }
+    }
+
     pub fn plan(&self) -> Plan {
         let watch = Watch {
             shared_stacks: self.shared_stacks.clone(),

@@ -13,6 +13,8 @@ pub enum Keep {
     WhatLedToTheEnd,
     /// A deadlock is the work of all threads, and not of the last alone.
     Everything,
+    /// All that it takes for two threads to come to these steps. Then the second's goes on.
+    WhatComesBefore([usize; 2]),
 }
 
 pub fn regroup(trace: &Trace, keep: Keep) -> Vec<Switch> {
@@ -20,8 +22,22 @@ pub fn regroup(trace: &Trace, keep: Keep) -> Vec<Switch> {
     // Each thread's steps that are still to be taken, with the next on top.
     let mut left = vec![Vec::new(); trace.threads];
     let mut is_needed = vec![keep == Keep::Everything; trace.steps.len()];
+    let mut last_thread = None;
+    if let Keep::WhatComesBefore(goals) = keep {
+        for goal in goals {
+            let thread = *last_thread.insert(trace.steps[goal].thread);
+            let previous = trace.steps[..goal]
+                .iter()
+                .rposition(|it| it.thread == thread);
+            let forced = trace.causes(goal).iter().filter(|cause| cause.is_forced);
+            let before = forced.map(|cause| cause.step).chain(previous);
+            before.for_each(|step| is_needed[step] = true);
+        }
+    } else if let Some(last) = is_needed.last_mut() {
+        *last = true;
+    }
     for (index, step) in trace.steps.iter().enumerate().rev() {
-        if is_needed[index] || index + 1 == trace.steps.len() || !left[step.thread].is_empty() {
+        if is_needed[index] || !left[step.thread].is_empty() {
             left[step.thread].push(index);
             causes[index].iter().for_each(|&it| is_needed[it] = true);
         }
@@ -35,6 +51,7 @@ pub fn regroup(trace: &Trace, keep: Keep) -> Vec<Switch> {
         let mut in_turn = (current..trace.threads).chain(0..current);
         let Some(next) = in_turn.find_map(|thread| left[thread].last().copied().filter(is_free))
         else {
+            switches.extend(last_thread.map(|thread| trace.switch(last + 1, thread)));
             return switches;
         };
         let thread = trace.steps[next].thread;

@@ -10,6 +10,8 @@ use inspect::Role;
 pub const QUEUE: u64 = 1 << 63;
 /// In [`Touch::word`]: not memory, but the kernel object with that handle.
 pub const OBJECT: u64 = 1 << 62;
+/// Objects that no handle stands for: standard output, or with an address a library's lock.
+pub const OUTPUT: u64 = OBJECT | 1 << 61;
 
 #[derive(Clone, Copy)]
 pub struct Touch {
@@ -24,6 +26,16 @@ pub struct Touch {
 }
 
 impl Touch {
+    pub fn change(word: u64, bytes: u8) -> Self {
+        Self {
+            word,
+            bytes,
+            changes: true,
+            stores: true,
+            is_housekeeping: false,
+        }
+    }
+
     pub fn overlaps(&self, other: &Self) -> bool {
         self.word == other.word
             && self.bytes & other.bytes != 0
@@ -31,18 +43,26 @@ impl Touch {
     }
 }
 
+/// The same goes for raising a count, and we cannot tell the two apart.
+pub fn takes_library_lock(step: &Entry, role: Role) -> bool {
+    matches!(role, Role::Housekeeping | Role::Printing)
+        && step.has(Flags::ATOMIC)
+        && step.has(Flags::CHANGES)
+        && step.value as u32 != 0
+}
+
 /// `memcpy` works for the program, unless a library calls it while holding a lock of its own.
 pub fn is_programs_own(access: &Entry, role: Role, library_lock: &mut Option<u64>) -> bool {
     match role {
         Role::Program | Role::Locking | Role::Unlocking => *library_lock = None,
-        Role::Housekeeping if access.has(Flags::CHANGES) => match access.value as u32 {
-            0 => drop(library_lock.take_if(|lock| *lock == access.address)),
-            _ if access.has(Flags::ATOMIC) => drop(library_lock.get_or_insert(access.address)),
-            _ => {}
-        },
+        Role::Serving => return true,
+        _ if takes_library_lock(access, role) => drop(library_lock.get_or_insert(access.address)),
+        _ if access.has(Flags::CHANGES) && access.value as u32 == 0 => {
+            library_lock.take_if(|lock| *lock == access.address);
+        }
         _ => {}
     }
-    role != Role::Housekeeping && library_lock.is_none()
+    !matches!(role, Role::Housekeeping | Role::Printing) && library_lock.is_none()
 }
 
 pub fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
@@ -97,6 +117,6 @@ pub fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
         } else {
             (0, second.has(Flags::CHANGES))
         };
-        add(space, second.address, second.size, changes, true);
+        add(space, second.address, second.size, changes, changes);
     }
 }

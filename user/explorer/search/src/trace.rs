@@ -5,9 +5,13 @@
 //! nothing, so only the order of conflicting steps is worth searching.
 //!
 //! Memory that only a library's housekeeping touches, such as the lock inside `printf`, is left
-//! out. We trust the library, and its locks would hide the program's own races.
+//! out. We trust the library, and its locks would hide the program's own races. But if a step that
+//! conflicts is taken under such a lock, then who gets that lock first matters too.
 
-use crate::touch::{OBJECT, QUEUE, Touch, add_touches, is_programs_own};
+use crate::kinship::{Joins, Kinship};
+use crate::touch::{
+    OBJECT, OUTPUT, QUEUE, Touch, add_touches, is_programs_own, takes_library_lock,
+};
 use abi::control::{Delay, Entry, Flags, Kind, Switch};
 use abi::{Call, Tid};
 use alloc::vec::Vec;
@@ -17,6 +21,8 @@ use inspect::Role;
 
 pub struct Step<'a> {
     pub entry: &'a Entry,
+    /// In the log.
+    pub position: usize,
     /// The thread's id less one.
     pub thread: usize,
     /// How many steps the thread has taken, this one included.
@@ -39,6 +45,7 @@ pub struct Cause {
 }
 
 pub struct Trace<'a> {
+    pub log: &'a [Entry],
     pub steps: Vec<Step<'a>>,
     pub threads: usize,
     touches: Vec<Touch>,
@@ -62,14 +69,50 @@ struct Word {
 type Words = HashMap<u64, Word>;
 
 impl<'a> Trace<'a> {
-    pub fn new(log: &'a [Entry], role: impl FnMut(&Entry) -> Role) -> Self {
+    pub fn new(log: &'a [Entry], mut role: impl FnMut(&Entry) -> Role) -> Self {
+        let trace = Self::with_locks(log, &mut role, &[]);
+        match &trace.locks_that_matter()[..] {
+            [] => trace,
+            locks => Self::with_locks(log, &mut role, locks),
+        }
+    }
+
+    /// The libraries' locks under which the program's own steps have conflicts.
+    fn locks_that_matter(&self) -> Vec<u64> {
+        /// What we take for a lock may be a count that never goes back to zero.
+        const MOST_HELD: usize = 4;
+        let mut locks = Vec::new();
+        // For each thread, the words that it has taken, and whether they have mattered since.
+        let mut held: Vec<Vec<(u64, bool)>> = alloc::vec![Vec::new(); self.threads];
+        for (index, step) in self.steps.iter().enumerate() {
+            let (held, address) = (&mut held[step.thread], step.entry.address);
+            if step.is_contested && self.touches(index).iter().any(|it| !it.is_housekeeping) {
+                held.iter_mut().for_each(|(_, matters)| *matters = true);
+            } else if takes_library_lock(step.entry, step.role) {
+                held.retain(|&(lock, _)| lock != address);
+                held.push((address, false));
+                held.drain(..held.len().saturating_sub(MOST_HELD));
+            } else if step.entry.has(Flags::CHANGES)
+                && step.entry.value as u32 == 0
+                && let Some(at) = held.iter().position(|&(lock, _)| lock == address)
+                && held.remove(at).1
+                && !locks.contains(&address)
+            {
+                locks.push(address);
+            }
+        }
+        locks
+    }
+
+    fn with_locks(log: &'a [Entry], role: impl FnMut(&Entry) -> Role, locks: &[u64]) -> Self {
         let mut trace = Self {
+            log,
             steps: Vec::with_capacity(log.len()),
             threads: 1,
             touches: Vec::with_capacity(log.len()),
             causes: Vec::new(),
         };
-        let mut words = trace.read(log, role);
+        let mut words = trace.read(role, locks);
         trace.find_causes(&mut words);
         for step in &mut trace.steps {
             let is_contested = |touch: &Touch| words[&touch.word].contested & touch.bytes != 0;
@@ -92,6 +135,24 @@ impl<'a> Trace<'a> {
         &self.causes[self.steps[step].causes.clone()]
     }
 
+    pub(crate) fn touches(&self, step: usize) -> &[Touch] {
+        &self.touches[self.steps[step].touches.clone()]
+    }
+
+    /// The step that the entry at `position` in the log is, or is a note on.
+    pub fn step_at(&self, position: usize) -> usize {
+        let later = self.steps.partition_point(|step| step.position <= position);
+        later.saturating_sub(1)
+    }
+
+    /// Those that give the run again, up to that step.
+    pub fn switches_before(&self, end: usize) -> Vec<Switch> {
+        let departures = self.departures().take_while(|&step| step < end);
+        departures
+            .map(|step| self.switch(step, self.steps[step].thread))
+            .collect()
+    }
+
     /// Whether the step touches memory or a lock that the program's own code uses.
     pub fn touches_own_data(&self, step: usize) -> bool {
         !self.steps[step].touches.is_empty()
@@ -106,8 +167,7 @@ impl<'a> Trace<'a> {
 
     /// The same, by what they touch alone.
     pub fn clash(&self, taken: usize, pending: usize) -> bool {
-        let [taken, pending] =
-            [taken, pending].map(|index| &self.touches[self.steps[index].touches.clone()]);
+        let [taken, pending] = [taken, pending].map(|index| self.touches(index));
         let clashes = |a: &Touch| {
             pending
                 .iter()
@@ -136,12 +196,14 @@ impl<'a> Trace<'a> {
     }
 
     /// Splits the log into steps, and returns the words that are the program's own.
-    fn read(&mut self, log: &'a [Entry], mut role: impl FnMut(&Entry) -> Role) -> Words {
-        let mut words = Words::new();
+    fn read(&mut self, mut role: impl FnMut(&Entry) -> Role, locks: &[u64]) -> Words {
+        let (log, mut words) = (self.log, Words::new());
         // For each thread, its steps so far and the library's lock that it holds.
         let mut threads: Vec<(u32, Option<u64>)> = Vec::new();
+        let mut end = 0;
         for entries in log.chunk_by(|_, next| !next.is_step()) {
-            let (entry, notes) = (&entries[0], &entries[1..]);
+            let (entry, notes, position) = (&entries[0], &entries[1..], end);
+            end += entries.len();
             if !entry.is_step() {
                 continue;
             }
@@ -155,6 +217,13 @@ impl<'a> Trace<'a> {
             let start = self.touches.len();
             add_touches(&mut self.touches, entry, notes);
             let role = role(entry);
+            if entry.kind() == Kind::Free {
+                self.touch_block(entry, &words);
+            } else if role == Role::Printing {
+                self.touches.push(Touch::change(OUTPUT, 1));
+            } else if locks.contains(&entry.address) && takes_library_lock(entry, role) {
+                self.touches.push(Touch::change(OUTPUT | entry.address, 1));
+            }
             let is_own = self.touches.len() > start && is_programs_own(entry, role, library_lock);
             for touch in &mut self.touches[start..] {
                 touch.is_housekeeping = !is_own && touch.word & OBJECT == 0;
@@ -168,6 +237,7 @@ impl<'a> Trace<'a> {
             }
             self.steps.push(Step {
                 entry,
+                position,
                 thread,
                 taken: *taken,
                 notes,
@@ -179,6 +249,27 @@ impl<'a> Trace<'a> {
         }
         self.drop_housekeeping(&mut words);
         words
+    }
+
+    /// Freeing a block conflicts with all that has been done to it. Whatever comes later is a fault.
+    fn touch_block(&mut self, free: &Entry, words: &Words) {
+        let block = free.address..free.address + u64::from(free.size);
+        let mut used: Vec<u64> = match free.size as usize / 8 < words.len() {
+            true => block
+                .step_by(8)
+                .filter(|word| words.contains_key(word))
+                .collect(),
+            false => words
+                .keys()
+                .copied()
+                .filter(|word| block.contains(word))
+                .collect(),
+        };
+        used.sort_unstable();
+        (self.touches).extend(
+            used.into_iter()
+                .map(|word| Touch::change(word, words[&word].own)),
+        );
     }
 
     fn drop_housekeeping(&mut self, words: &mut Words) {
@@ -206,7 +297,7 @@ impl<'a> Trace<'a> {
     fn find_causes(&mut self, words: &mut Words) {
         let mut kinship = Kinship::new(self.threads);
         let mut woken_by: Vec<Option<usize>> = alloc::vec![None; self.threads];
-        let mut exits: HashMap<u64, usize> = HashMap::new();
+        let mut joins = Joins::default();
         for index in 0..self.steps.len() {
             let (step, start) = (&self.steps[index], self.causes.len());
             let forced = |step| Cause {
@@ -214,9 +305,7 @@ impl<'a> Trace<'a> {
                 is_forced: true,
             };
             self.causes.extend(woken_by[step.thread].take().map(forced));
-            if step.entry.kind() == Kind::Access
-                && let Some(exit) = exits.remove(&step.entry.address)
-            {
+            for exit in joins.before(step) {
                 self.causes.push(forced(exit));
                 kinship.follows(step.thread, &self.steps[exit]);
             }
@@ -247,15 +336,12 @@ impl<'a> Trace<'a> {
                 word.latest.push((index, *touch));
             }
             for note in step.notes {
-                match note.kind() {
-                    Kind::Ready => {
-                        woken_by[index_of(note.thread)] = Some(index);
-                        if step.is_call(Call::Clone) {
-                            kinship.follows(index_of(note.thread), step);
-                        }
+                joins.take_in(note, index);
+                if note.kind() == Kind::Ready {
+                    woken_by[index_of(note.thread)] = Some(index);
+                    if step.is_call(Call::Clone) {
+                        kinship.follows(index_of(note.thread), step);
                     }
-                    Kind::Exits => drop(exits.insert(note.address, index)),
-                    _ => {}
                 }
             }
             self.steps[index].causes = start..self.causes.len();
@@ -272,7 +358,7 @@ impl Step<'_> {
     /// it is not, except at the atomic instruction that takes it.
     pub fn is_promising(&self) -> bool {
         let is_bookkeeping = match self.role {
-            Role::Program | Role::Copying => false,
+            Role::Program | Role::Copying | Role::Serving | Role::Printing => false,
             Role::Locking | Role::Housekeeping => !self.entry.has(Flags::ATOMIC),
             Role::Unlocking => true,
         };
@@ -299,6 +385,12 @@ impl Step<'_> {
         self.role == Role::Program && self.entry.kind() == Kind::Access
     }
 
+    /// The same, or a library's on its behalf.
+    pub fn is_programs_access(&self) -> bool {
+        matches!(self.role, Role::Program | Role::Copying | Role::Serving)
+            && self.entry.kind() == Kind::Access
+    }
+
     pub fn sends_signal(&self) -> bool {
         [Call::Kill, Call::Tkill, Call::Tgkill]
             .into_iter()
@@ -316,31 +408,6 @@ impl Step<'_> {
             Kind::Waits | Kind::Spins | Kind::Exits => Some((index_of(note.thread), false)),
             _ => None,
         })
-    }
-}
-
-/// The order that starting and joining threads impose, as one vector clock a thread.
-struct Kinship(Vec<Vec<u32>>);
-
-impl Kinship {
-    fn new(threads: usize) -> Self {
-        Self(alloc::vec![Vec::new(); threads])
-    }
-
-    fn follows(&mut self, thread: usize, earlier: &Step) {
-        let mut clock = core::mem::take(&mut self.0[thread]);
-        let theirs = &self.0[earlier.thread];
-        clock.resize(clock.len().max(theirs.len()).max(earlier.thread + 1), 0);
-        clock
-            .iter_mut()
-            .zip(theirs)
-            .for_each(|(ours, &theirs)| *ours = theirs.max(*ours));
-        clock[earlier.thread] = earlier.taken;
-        self.0[thread] = clock;
-    }
-
-    fn orders(&self, earlier: &Step, thread: usize) -> bool {
-        self.0[thread].get(earlier.thread) >= Some(&earlier.taken)
     }
 }
 

@@ -2,13 +2,13 @@
 
 mod model;
 
-use abi::control::{Kind, Plan, Watch};
+use abi::control::{Flags, Kind, Plan, Watch};
 use fastrand::Rng;
 use inspect::Role;
 use model::Op::{self, *};
-use model::{Model, Variable};
+use model::{Model, Variable, variable_at};
 use search::strategy::{Bounded, Reversal, Strategy, Teams};
-use search::trace::Trace;
+use search::trace::{Step, Trace};
 use search::{Budget, Failure, Findings, Outcome, Subject, explore};
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -216,9 +216,19 @@ fn results_of(mut strategy: impl Strategy, mut model: Model) -> BTreeSet<model::
 }
 
 /// Tries every worker at every step, with no notion of a conflict.
-fn brute_force(model: &mut Model, plan: Plan, from: usize) {
+/// Returns the variables that two threads touched one straight after the other, in a racy way.
+fn brute_force(model: &mut Model, plan: Plan, from: usize) -> BTreeSet<Variable> {
     let Ok(run) = model.run(&plan, Duration::MAX);
     let trace = Trace::new(&run.log, |step| model.role(step));
+    let is_race = |[a, b]: &[Step; 2]| {
+        let [either, both] = [|a, b| a || b, |a, b| a && b]
+            .map(|how: fn(_, _) -> bool| move |flag| how(a.entry.has(flag), b.entry.has(flag)));
+        (a.runs_own_code() && b.runs_own_code())
+            && (a.thread != b.thread && a.entry.address == b.entry.address)
+            && (either(Flags::STORES) && !both(Flags::ATOMIC))
+    };
+    let racy = trace.steps.array_windows().filter(|pair| is_race(pair));
+    let mut races: BTreeSet<_> = racy.map(|[a, _]| variable_at(a.entry.address)).collect();
     let mut can_run = BTreeSet::new();
     for (index, step) in trace.steps.iter().enumerate() {
         // To keep it quick: main only starts and joins, and a thread's start and end touch nothing.
@@ -232,13 +242,14 @@ fn brute_force(model: &mut Model, plan: Plan, from: usize) {
         {
             let mut plan = plan.clone();
             plan.switches.push(trace.switch(index, other));
-            brute_force(model, plan, index + 1);
+            races.extend(brute_force(model, plan, index + 1));
         }
         for (thread, is_ready) in step.readiness() {
             can_run.remove(&thread);
             can_run.extend(is_ready.then_some(thread));
         }
     }
+    races
 }
 
 #[test]
@@ -259,4 +270,54 @@ fn the_systematic_strategies_see_every_result_that_brute_force_does() {
             "seed {seed}: {workers:?}"
         );
     }
+}
+
+/// Each variable that the search reports, and whether as a flag.
+fn races(mut model: Model) -> BTreeSet<(Variable, bool)> {
+    model.finds_races = true;
+    let warnings = search(&mut model).warnings.into_iter();
+    let variable = |name: Option<String>| name.and_then(|it| it.parse().ok()).expect("a number");
+    warnings
+        .map(|it| (variable(it.variable), it.is_on_a_flag))
+        .collect()
+}
+
+#[test]
+fn a_hand_made_lock_has_races_on_its_flags_and_none_on_what_it_guards() {
+    let found = races(counting(vec![peterson(0, false), peterson(1, false)]));
+    assert_eq!(
+        found,
+        [TURN, FLAGS[0], FLAGS[1]].map(|flag| (flag, true)).into()
+    );
+}
+
+#[test]
+fn the_races_that_are_reported_are_those_that_brute_force_sees() {
+    let mut racy = 0;
+    for seed in 0..80 {
+        let mut random = Rng::with_seed(seed);
+        let mut worker = || {
+            let (data, other) = (4 + random.usize(..2), 4 + random.usize(..3));
+            let work = random
+                .choice([Load(data), Put(data, 0), Put(data, 1)])
+                .expect("three");
+            // Only the first to come gets in, or each in turn, or all at once.
+            let guarded = match random.u8(..3) {
+                0 => vec![Swap(LOCK, 1), JumpIf(1, 2), work],
+                1 => vec![Swap(TURN, 1), JumpIf(1, 3), work, Swap(TURN, 0)],
+                _ => vec![work],
+            };
+            [guarded, vec![Load(other)]].concat()
+        };
+        let workers = vec![worker(), worker()];
+        let model = || Model::new(workers.clone(), &[Put(4, 2)]);
+        let all = brute_force(&mut model(), Plan::new(WATCH, Vec::new()), 1);
+        let found: BTreeSet<_> = races(model()).into_iter().map(|race| race.0).collect();
+        assert_eq!(found, all, "seed {seed}: {workers:?}");
+        racy += usize::from(!all.is_empty());
+    }
+    assert!(
+        (20..70).contains(&racy),
+        "{racy} of the programs have a race"
+    );
 }

@@ -3,21 +3,30 @@
 use crate::job::{self, Job};
 use abi::Call;
 use abi::bundle::{self, File, INIT, SOURCES};
-use abi::control::{Ending, Entry, Kind, MAX_INPUT_BYTES, Plan, RunFlags};
+use abi::control::{Breakpoint, Ending, Entry, Kind, MAX_INPUT_BYTES, Plan, Rules, RunFlags};
 use abi::records::{ExitCause, ExitRecord};
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
-use inspect::Program;
-use runtime::control::{self, Recording};
+use core::time::Duration;
+use inspect::{Program, Sources};
+use runtime::control;
 use runtime::io::{self, Stream};
-use runtime::{Deadline, eprintln};
+use runtime::{Deadline, eprintln, time};
+use search::marks::Reader;
+use search::story::Evidence;
 use search::token::{Fingerprint, Origin};
-use search::{Failure, Outcome};
+use search::{Failure, Outcome, Run, freed};
+
+/// A run that has been seen to end needs no limit, unless the program cannot be repeated.
+const TIME_TO_REPEAT: Duration = Duration::from_secs(60);
 
 pub struct Controlled<'a> {
     pub name: String,
     pub file: File<'static>,
+    pub reader: Reader<'static>,
+    pub sources: Sources,
+    breakpoints: Vec<Breakpoint>,
     words: &'a [&'a [u8]],
     /// Read only once the program asks for it, as it may never end.
     input: Option<Vec<u8>>,
@@ -27,8 +36,8 @@ pub struct Controlled<'a> {
 pub struct Ended {
     pub job: Job,
     pub exit: ExitRecord,
-    pub outcome: Outcome,
-    pub recording: Recording,
+    pub run: Run,
+    snapshots: Vec<u8>,
 }
 
 impl<'a> Controlled<'a> {
@@ -41,17 +50,23 @@ impl<'a> Controlled<'a> {
                 "{name} is one of the system's tools; only a lesson or a program of yours runs under a schedule"
             ));
         }
+        let program = Program::as_loaded(file.data);
         Ok(Self {
             name,
             file,
+            breakpoints: program.breakpoints(),
+            reader: Reader::new(program),
+            sources: Sources::new(source_files(file)),
             words,
             input: None,
         })
     }
 
     pub fn fingerprint(&self) -> Fingerprint {
-        let (program, arguments) = (Program::new(self.file.data, 0), self.arguments());
-        let texts = self.sources().into_iter().flat_map(|(_, text)| text);
+        let (program, arguments) = (&self.reader.program, self.arguments());
+        let texts = source_files(self.file)
+            .into_iter()
+            .flat_map(|(_, text)| text);
         let origin = Origin {
             name: arguments[0],
             source: &texts.filter(|&byte| byte != b'\r').collect::<Vec<_>>(),
@@ -64,17 +79,6 @@ impl<'a> Controlled<'a> {
             self.input.as_deref(),
             origin,
         )
-    }
-
-    /// The name and text of each file that the program was compiled from, if we were given them.
-    pub fn sources(&self) -> Vec<(String, Vec<u8>)> {
-        let file = job::bundle().file(&format!("{SOURCES}{}", self.file.name));
-        let files = file.and_then(|file| bundle::parse_commands(file.data));
-        let named = files.into_iter().flatten().filter_map(|words| {
-            let [name, text] = words.try_into().ok()?;
-            Some((String::from_utf8_lossy(&name).into(), text))
-        });
-        named.collect()
     }
 
     /// Such a program is built anew for every release.
@@ -127,9 +131,19 @@ impl<'a> Controlled<'a> {
             flags
         };
         let input = self.input.as_deref().unwrap_or_default();
-        let (child, mut recording) =
-            control::run(file.name, &self.arguments(), plan, input, flags, deadline())
-                .map_err(|error| format!("cannot run {name} under a schedule: {error}"))?;
+        let breakpoints = match plan.rules {
+            Rules::First => &[],
+            _ => &self.breakpoints[..],
+        };
+        let (child, mut recording) = control::run(
+            file.name,
+            &self.arguments(),
+            (plan, breakpoints),
+            input,
+            flags,
+            deadline(),
+        )
+        .map_err(|error| format!("cannot run {name} under a schedule: {error}"))?;
         let exit = child.wait();
         let status = exit.status as u8;
         let outcome = match (recording.ending, exit.cause()) {
@@ -145,6 +159,7 @@ impl<'a> Controlled<'a> {
             (Ending::StepLimit, _) => Outcome::OutOfSteps,
             (Ending::TimeLimit, _) => Outcome::OutOfTime,
             (Ending::Livelock, _) => Outcome::Failed(Failure::Livelock),
+            (Ending::UsedAfterFree, _) => Outcome::Failed(Failure::Heap),
             (_, ExitCause::Killed) => return Err(format!("{name} was killed")),
             (_, ExitCause::Deadlock) => Outcome::Failed(Failure::Deadlock),
             (_, ExitCause::Exited) if status == 0 => Outcome::Passed,
@@ -164,22 +179,60 @@ impl<'a> Controlled<'a> {
             };
             recording.log.push(Entry::new(kind, step.thread));
         }
+        self.reader.mark(&mut recording.log);
         Ok(Ended {
             job: Job { name, file, child },
             exit,
-            outcome,
-            recording,
+            run: Run {
+                log: recording.log,
+                outcome,
+                output: recording.output,
+                output_dropped: recording.output_dropped,
+            },
+            snapshots: recording.snapshots,
+        })
+    }
+
+    /// Runs `plan` once more, in silence, to take snapshots at `positions` in its log.
+    pub fn look_again(&mut self, mut plan: Plan, positions: Vec<u32>) -> Result<Ended, String> {
+        plan.snapshots = positions;
+        self.run(&plan, RunFlags::INPUT_IS_WHOLE, || {
+            time::after(TIME_TO_REPEAT)
+        })
+    }
+
+    pub fn evidence<'b>(&'b self, ended: &'b Ended) -> Evidence<'b, 'static> {
+        Evidence {
+            program: &self.reader.program,
+            sources: &self.sources,
+            memory: &ended.job,
+            snapshots: &ended.snapshots,
+        }
+    }
+
+    /// On how the run of `plan` has ended. Empty if that was the program's own choice.
+    pub fn report(&mut self, plan: Plan, ended: &Ended) -> Result<String, String> {
+        let Ended { job, exit, run, .. } = ended;
+        Ok(match run.outcome {
+            Outcome::Failed(Failure::Heap) => {
+                let positions = freed::positions(&run.log).into_iter();
+                let again = self.look_again(plan, positions.map(|it| it as u32).collect())?;
+                freed::report(&self.name, &again.run.log, &self.evidence(&again))
+            }
+            Outcome::Failed(Failure::Livelock) => job.examine(*exit, |it| it.report_livelock()),
+            Outcome::Failed(_) => job.examine(*exit, |remains| remains.report()),
+            _ => String::new(),
         })
     }
 }
 
-impl Ended {
-    /// On a crash, a deadlock or a livelock. Otherwise empty.
-    pub fn report(&self) -> String {
-        self.job.examine(self.exit, |remains| match self.outcome {
-            Outcome::Failed(Failure::Livelock) => remains.report_livelock(),
-            Outcome::Failed(_) => remains.report(),
-            _ => String::new(),
-        })
-    }
+/// The name and text of each file that a program was compiled from, if we were given them.
+fn source_files(executable: File) -> Vec<(String, Vec<u8>)> {
+    let file = job::bundle().file(&format!("{SOURCES}{}", executable.name));
+    let files = file.and_then(|file| bundle::parse_commands(file.data));
+    let named = files.into_iter().flatten().filter_map(|words| {
+        let [name, text] = words.try_into().ok()?;
+        Some((String::from_utf8_lossy(&name).into(), text))
+    });
+    named.collect()
 }

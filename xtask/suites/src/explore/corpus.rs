@@ -1,25 +1,20 @@
 //! The programs of `user/tests/bugs`, whose README explains the comments that steer these tests.
 
 use std::cell::{OnceCell, RefCell};
-use std::fs;
-use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use proberen::kit::checkout;
 use proberen::machine::Machine;
-use proberen::program::{Compiler, Libc, Program, UserFile};
+use proberen::program::Program;
 use serde_json::Value;
 
 use super::{accusation, acquittal, is_thorough};
 use crate::Runner;
 use crate::batch::{self, Case, Transcript};
+use crate::samples::Source;
 
-/// A source file, as built with one library.
 struct Bug {
     name: String,
-    path: PathBuf,
-    text: String,
-    libc: Libc,
+    source: Source,
     /// What `explore` said.
     found: OnceCell<Value>,
     /// What the first replay printed.
@@ -74,62 +69,30 @@ pub fn run(runner: &mut Runner) -> Result<()> {
 }
 
 fn bugs() -> Result<Vec<Bug>> {
-    let mut bugs = Vec::new();
-    for entry in fs::read_dir(checkout::root()?.join("user/tests/bugs"))? {
-        let path = entry?.path();
-        let libraries: &[_] = match path.extension().and_then(|extension| extension.to_str()) {
-            Some("c") => &[("glibc", Libc::Glibc), ("musl", Libc::Musl)],
-            Some("rs") => &[("std", Libc::Glibc)],
-            _ => &[],
-        };
-        for &(library, libc) in libraries {
-            bugs.push(Bug {
-                name: format!(
-                    "bugs/{}/{library}",
-                    path.file_stem().unwrap_or_default().display()
-                ),
-                text: fs::read_to_string(&path)?,
-                path: path.clone(),
-                libc,
-                found: OnceCell::new(),
-                replayed: RefCell::default(),
-            });
-        }
-    }
-    bugs.sort_by(|a, b| a.name.cmp(&b.name));
-    Ok(bugs)
+    let sources = Source::all_below("user/tests/bugs")?.into_iter();
+    let bugs = sources
+        .filter(|source| source.name.matches('/').count() == 1)
+        .map(|source| Bug {
+            name: format!("bugs/{}", source.name),
+            source,
+            found: OnceCell::new(),
+            replayed: RefCell::default(),
+        });
+    Ok(bugs.collect())
 }
 
 impl Bug {
     fn program(&self, is_fixed: bool) -> Result<Program> {
-        let switch = if self.name.ends_with("/std") {
-            "--cfg fixed"
-        } else {
-            "-DFIXED"
-        };
-        let compiler = Compiler {
-            libc: self.libc,
-            cflags: is_fixed.then(|| switch.into()).into_iter().collect(),
-            ..Compiler::default()
-        };
-        let name = format!(
-            "./{}{}",
-            self.name.replace('/', "-"),
-            if is_fixed { "-fixed" } else { "" }
-        );
-        let file = UserFile::prepare(&self.path, &compiler)?;
-        Ok(Program {
-            command: vec![name.clone().into()],
-            file: Some(UserFile { name, ..file }),
+        self.source.program(match is_fixed {
+            false => &[],
+            true if self.name.ends_with("/std") => &["--cfg=fixed"],
+            true => &["-DFIXED"],
         })
     }
 
     fn check(&self, result: &Value) -> Result<()> {
         let _for_the_replays = self.found.set(result.clone());
-        let expected = self
-            .text
-            .lines()
-            .find_map(|line| line.strip_prefix("// explore: "));
+        let expected = self.source.notes("explore").pop();
         let expected = expected.context("the source has no `// explore:` line")?;
         let [kind, switches, variable] = expected.split(", ").collect::<Vec<_>>()[..] else {
             anyhow::bail!("{expected:?} is not a kind, a number of switches and a variable");
@@ -147,7 +110,12 @@ impl Bug {
             failure["switches"].as_u64() <= Some(switches.parse()?),
             "it could be shrunk to {switches} switches"
         );
-        let file = self.path.file_name().unwrap_or_default().to_string_lossy();
+        let file = self
+            .source
+            .path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
         let names_it = |step: &Value| {
             step["file"] == *file
                 && step["variable"]

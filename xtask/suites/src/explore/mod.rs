@@ -5,6 +5,8 @@
 
 mod corpus;
 mod edges;
+mod homework;
+mod warnings;
 
 use std::env;
 
@@ -13,7 +15,7 @@ use catalog::Variant;
 use proberen::machine::{Machine, words};
 use proberen::program::Program;
 use proberen::progress;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::Runner;
 use super::batch::{self, Case, Transcript};
@@ -29,6 +31,8 @@ fn is_thorough() -> bool {
 pub fn run(runner: &mut Runner) -> Result<()> {
     corpus::run(runner)?;
     edges::run(runner)?;
+    homework::run(runner)?;
+    warnings::run(runner)?;
     let mut cases = Vec::new();
     for lesson in catalog::lessons() {
         let variants = lesson.variants.iter().filter(|variant| !variant.in_kernel);
@@ -89,7 +93,7 @@ fn accusation<'a>(
     })
 }
 
-/// The search must find nothing.
+/// The search must find nothing but the flags of a hand-made lock, or a result that varies.
 fn acquittal<'a>(
     name: String,
     program: Program,
@@ -100,8 +104,21 @@ fn acquittal<'a>(
         let result = result_of(run)?;
         run.expect_status(0)?;
         ensure!(result["found"] == false, "it is accused");
+        let is_fault = |it: &&Value| it["kind"] != "result" && it["flag"] != true;
+        let fault = warnings_of(&result)?.iter().find(is_fault);
+        ensure!(
+            fault.is_none(),
+            "it is accused: {}",
+            json!(fault)["message"]
+        );
         check(&result)
     })
+}
+
+fn warnings_of(result: &Value) -> Result<&Vec<Value>> {
+    result["warnings"]
+        .as_array()
+        .context("there is no list of warnings")
 }
 
 fn result_of(run: &Transcript) -> Result<Value> {

@@ -11,11 +11,13 @@ pub struct Focus<'a> {
     trace: &'a Trace<'a>,
     /// Each forced switch, each return of a thread that one stopped, and the end.
     turning_points: Vec<usize>,
+    pinned: Vec<usize>,
     cast: BTreeSet<usize>,
 }
 
 impl<'a> Focus<'a> {
-    pub fn new(trace: &'a Trace<'a>) -> Self {
+    /// `pinned` are positions in the log that must be told of.
+    pub fn new(trace: &'a Trace<'a>, pinned: &[usize]) -> Self {
         let steps = &trace.steps;
         let mut turning_points = Vec::from([steps.len()]);
         let mut cast: BTreeSet<_> = steps.last().map(|step| step.thread).into_iter().collect();
@@ -33,12 +35,16 @@ impl<'a> Focus<'a> {
                 cast.insert(steps[rival.step].thread);
             }
         }
+        let pinned: Vec<_> = pinned.iter().map(|&it| trace.step_at(it)).collect();
+        turning_points.extend(&pinned);
+        cast.extend(pinned.iter().map(|&step| steps[step].thread));
         if trace.threads <= FEW_THREADS || turning_points.len() == 1 {
             cast.extend(0..trace.threads);
         }
         Self {
             trace,
             turning_points,
+            pinned,
             cast,
         }
     }
@@ -62,7 +68,8 @@ impl<'a> Focus<'a> {
                 .min()
         };
         let mut nearest: Vec<_> = (0..items.len()).collect();
-        nearest.sort_by_cached_key(|&index| distance(index));
+        let is_pinned = |index: usize| self.pinned.contains(&step(&items[index]));
+        nearest.sort_by_cached_key(|&index| (!is_pinned(index), distance(index)));
         let kept: BTreeSet<_> = nearest.into_iter().take(limit).collect();
         let numbered = items.into_iter().enumerate();
         numbered

@@ -8,18 +8,22 @@ mod focus;
 mod scene;
 
 use crate::trace::{Step, Trace};
-use abi::control::{Entry, Flags, Kind};
+use abi::control::{Entry, Flags, Kind, Operation};
 use abi::{Call, Tid};
+use alloc::collections::BTreeSet;
 use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use focus::Focus;
-use inspect::{Frame, Memory, Program, Site};
-use scene::Scene;
+use inspect::{Frame, Memory, Program, Site, Sources};
+pub(crate) use scene::Scene;
 
 /// More steps than this are cut down to those around the switches, and so are more rows.
 const MAX_SNAPSHOTS: usize = 480;
 const MAX_ROWS: usize = 44;
+/// The same for a warning.
+const FEW_SNAPSHOTS: usize = 60;
+const FEW_ROWS: usize = 8;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Action {
@@ -74,6 +78,7 @@ pub enum Line {
 /// What is left of the second run.
 pub struct Evidence<'a, 'elf> {
     pub program: &'a Program<'elf>,
+    pub sources: &'a Sources,
     /// As it was at the end.
     pub memory: &'a dyn Memory,
     pub snapshots: &'a [u8],
@@ -97,11 +102,48 @@ fn matters(step: &Step) -> bool {
         || step.notes.iter().any(is_event)
 }
 
-/// The steps that the second run should take snapshots of.
-pub fn steps_to_show(trace: &Trace) -> Vec<u32> {
-    let all = (0..trace.steps.len()).filter(|&index| matters(&trace.steps[index]));
-    let shown = Focus::new(trace).choose(all.collect(), MAX_SNAPSHOTS, |&index| index);
-    shown.into_iter().map(|index| index as u32).collect()
+/// What of a run to tell. All positions are in its log.
+pub struct Selection {
+    /// What the second run should take snapshots of, in order.
+    pub positions: Vec<u32>,
+    /// Steps and calls that are told whatever else is.
+    pinned: Vec<usize>,
+    rows: usize,
+}
+
+impl Selection {
+    pub fn full(trace: &Trace, pinned: Vec<usize>) -> Self {
+        Self::new(trace, pinned, MAX_SNAPSHOTS, MAX_ROWS)
+    }
+
+    pub fn brief(trace: &Trace, pinned: Vec<usize>) -> Self {
+        Self::new(trace, pinned, FEW_SNAPSHOTS, FEW_ROWS)
+    }
+
+    fn new(trace: &Trace, pinned: Vec<usize>, snapshots: usize, rows: usize) -> Self {
+        let all = (0..trace.steps.len()).filter(|&index| matters(&trace.steps[index]));
+        let shown = Focus::new(trace, &pinned).choose(all.collect(), snapshots, |&index| index);
+        // The variables that threads share are often locals of the thread that made them.
+        let makers = trace.steps.iter().filter(|step| step.is_call(Call::Clone));
+        let makers: BTreeSet<_> = makers.map(|step| step.thread).collect();
+        let last_step = |&maker: &usize| trace.steps.iter().rposition(|step| step.thread == maker);
+        let shown = shown
+            .into_iter()
+            .chain(makers.iter().take(2).filter_map(last_step));
+        let shown = shown.map(|index| trace.steps[index].position);
+        let mut positions: Vec<_> = shown.chain(pinned.clone()).map(|it| it as u32).collect();
+        positions.sort_unstable();
+        positions.dedup();
+        Self {
+            positions,
+            pinned,
+            rows,
+        }
+    }
+
+    pub fn pinned(&self) -> &[usize] {
+        &self.pinned
+    }
 }
 
 /// A row, and the steps that are folded into it.
@@ -112,13 +154,18 @@ struct Passage {
     row: Row,
 }
 
-/// `shown` is what [`steps_to_show`] returned.
-pub fn tell(trace: &Trace, shown: &[u32], evidence: &Evidence) -> Vec<Line> {
+pub fn tell(trace: &Trace, selection: &Selection, evidence: &Evidence) -> Vec<Line> {
     let mut scene = Scene::new(evidence);
     let mut passages: Vec<Passage> = Vec::new();
-    for &index in shown {
-        let (index, step) = (index as usize, &trace.steps[index as usize]);
-        let site = scene.advance(step.entry.thread);
+    for position in selection.positions.iter().map(|&it| it as usize) {
+        let index = trace.step_at(position);
+        let (step, site) = (&trace.steps[index], scene.advance_to(position));
+        if position != step.position {
+            passages.extend(Passage::of_call(&trace.log[position], index, site, &scene));
+            continue;
+        } else if !matters(step) && !selection.pinned.contains(&position) {
+            continue;
+        }
         let since = |passage: &Passage| &trace.steps[passage.last..=index];
         let goes_on = |passage: &&mut Passage| {
             let is_same_call = site.as_ref().is_some_and(|site| site.call.is_some())
@@ -137,12 +184,32 @@ pub fn tell(trace: &Trace, shown: &[u32], evidence: &Evidence) -> Vec<Line> {
             passages.push(passage);
         }
     }
-    passages.retain(|passage| !is_noise(&passage.row));
+    let is_pinned = |it: &Passage| selection.pinned.contains(&trace.steps[it.last].position);
+    passages.retain(|passage| !is_noise(&passage.row) || is_pinned(passage));
     drop_repeats(&mut passages);
-    lay_out(trace, passages)
+    lay_out(trace, selection, passages)
 }
 
 impl Passage {
+    /// A call that has taken no step yet. It comes after step `index`.
+    fn of_call(note: &Entry, index: usize, site: Option<Site>, scene: &Scene) -> Option<Self> {
+        let has_object = note.operation()?.family() != Operation::Allocate.family();
+        let row = Row {
+            thread: note.thread,
+            frame: Some(site.as_ref()?.frame.clone()),
+            action: Action::Call(site.as_ref()?.call.clone()?),
+            variable: scene.name_at(note.address).filter(|_| has_object),
+            value: None,
+            sequel: None,
+        };
+        Some(Self {
+            first: index,
+            last: index,
+            site,
+            row,
+        })
+    }
+
     /// `None` for a step of a library's that no line of the program asked for.
     fn begin(trace: &Trace, index: usize, site: Option<Site>, earlier: &[Self]) -> Option<Self> {
         let step = &trace.steps[index];
@@ -194,10 +261,11 @@ impl Passage {
         let is_access = matches!(row.action, Action::Read | Action::Write | Action::Update);
         if is_access {
             row.variable = Some(scene.variable(entry).unwrap_or_else(|| scene.place(entry)));
-            row.value = value(entry).filter(|_| !entry.has(Flags::SKIPS));
+            let is_refused = step.notes.iter().any(|note| note.kind() == Kind::WasFreed);
+            row.value = value(entry).filter(|_| !entry.has(Flags::SKIPS) && !is_refused);
         } else if row.variable.is_none()
             && row.action != Action::Loop
-            && trace.touches_own_data(self.last)
+            && (trace.touches_own_data(self.last) || entry.kind() == Kind::Free)
         {
             let takes_array = matches!(&row.action, Action::Call(function) if ["str", "mem"].iter().any(|stem| function.starts_with(stem)));
             let whole = |name: String| {
@@ -295,19 +363,25 @@ fn drop_repeats(passages: &mut Vec<Passage>) {
     *passages = kept;
 }
 
-fn lay_out(trace: &Trace, passages: Vec<Passage>) -> Vec<Line> {
+fn lay_out(trace: &Trace, selection: &Selection, passages: Vec<Passage>) -> Vec<Line> {
     let all: Vec<_> = passages
         .iter()
         .map(|passage| (passage.first, passage.last))
         .collect();
-    let told = steps_to_show(trace);
-    let passages = Focus::new(trace).choose(passages, MAX_ROWS, |passage| passage.first);
+    let focus = Focus::new(trace, &selection.pinned);
+    let passages = focus.choose(passages, selection.rows, |passage| passage.first);
     // A step is left out if it had no snapshot, or if its row was cut.
     let is_left_out = |index: usize| {
         let had_row = all
             .binary_search_by_key(&index, |&(first, _)| first)
             .is_ok();
-        had_row || (matters(&trace.steps[index]) && told.binary_search(&(index as u32)).is_err())
+        let step = &trace.steps[index];
+        had_row
+            || matters(step)
+                && selection
+                    .positions
+                    .binary_search(&(step.position as u32))
+                    .is_err()
     };
     let mut lines = Vec::new();
     let mut next = 0;

@@ -61,6 +61,7 @@ impl HoldBack {
         let bias = Bias {
             delays: self.stores.clone(),
             hasty: true,
+            steady: false,
             steps: steps_to_bias(self.longest_run),
             ..Bias::default()
         };
@@ -94,6 +95,7 @@ impl Strategy for HoldBack {
             thread,
         };
         let bias = Bias {
+            steady: false,
             ranks,
             delays: match team {
                 None => [delay(None)].into(),

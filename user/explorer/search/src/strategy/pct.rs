@@ -62,6 +62,7 @@ impl Strategy for Pct {
                 .random
                 .choice([HeldOrder::Earliest, HeldOrder::Latest])?,
             hasty: self.random.bool(),
+            steady: false,
             steps: steps_to_bias(self.longest_run),
         };
         Some(Plan::biased(watch.clone(), bias))

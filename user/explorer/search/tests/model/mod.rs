@@ -4,8 +4,9 @@ use abi::control::{Ending, Entry, Flags, Kind, Plan};
 use abi::linux::futex;
 use abi::{Call, Deadline, Tid};
 use director::{Director, Next, Patience, Stack, mix};
-use inspect::Role;
-use search::{Failure, Outcome, Run, Subject};
+use inspect::{Reach, Role};
+use search::warning::{Claim, Suspicion, Warning, WarningKind};
+use search::{Aims, Failure, Outcome, Run, Subject};
 use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::time::Duration;
@@ -42,6 +43,7 @@ pub struct Model {
     code: Vec<Vec<Op>>,
     pub results: BTreeSet<Result>,
     pub runs: u32,
+    pub finds_races: bool,
 }
 
 impl Model {
@@ -59,6 +61,7 @@ impl Model {
             code: [main].into_iter().chain(workers).collect(),
             results: BTreeSet::new(),
             runs: 0,
+            finds_races: false,
         }
     }
 }
@@ -85,6 +88,10 @@ struct Machine<'a> {
 
 fn address(variable: Variable) -> u64 {
     0x1000 + 8 * variable as u64
+}
+
+pub fn variable_at(byte: u64) -> Variable {
+    (byte - address(0)) as usize / 8
 }
 
 fn exit_word(thread: usize) -> u64 {
@@ -273,6 +280,8 @@ impl Subject for Model {
         Ok(Run {
             log: machine.director.log().to_vec(),
             outcome,
+            output: Vec::new(),
+            output_dropped: 0,
         })
     }
 
@@ -282,6 +291,42 @@ impl Subject for Model {
         } else {
             Role::Housekeeping
         }
+    }
+
+    fn aims(&self) -> Aims {
+        Aims {
+            finds_races: self.finds_races,
+            ..Aims::default()
+        }
+    }
+
+    fn is_atomic(&mut self, _: &Entry) -> bool {
+        false
+    }
+
+    fn reach(&mut self, _: &Entry) -> Option<Reach> {
+        None
+    }
+
+    fn examine(
+        &mut self,
+        suspicion: &Suspicion,
+    ) -> std::result::Result<Option<Warning>, Infallible> {
+        let run = self.run(&suspicion.plan(), Duration::MAX)?;
+        let trace = search::trace::Trace::new(&run.log, |step| self.role(step));
+        let Claim::Race { byte, .. } = suspicion.claim else {
+            return Ok(None);
+        };
+        Ok(suspicion.selection(&trace).map(|_| Warning {
+            kind: WarningKind::Race,
+            variable: Some(variable_at(byte).to_string()),
+            message: String::new(),
+            places: Vec::new(),
+            story: Vec::new(),
+            schedule: suspicion.schedule.clone(),
+            contrast: None,
+            is_on_a_flag: false,
+        }))
     }
 
     fn clock(&self) -> Duration {

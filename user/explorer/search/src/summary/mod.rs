@@ -1,33 +1,39 @@
 //! What `explore` prints, for people and for programs.
 
-use crate::story::{Action, Line, Row, Sequel};
-use crate::token::Token;
-use crate::{Coverage, Failure, Findings, Tally, chart};
+mod json;
+mod warnings;
+
+pub use warnings::quoted;
+
+use crate::story::Line;
+use crate::token::{Fingerprint, Token};
+use crate::{Aims, Coverage, Failure, Findings, Schedule, Tally, chart};
 use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::fmt::{self, Write};
-use serde_json::{Value, json};
 
-/// Of the JSON. It changes when a field goes or means something else.
-const FORMAT_VERSION: u32 = 1;
 const ABORTED: u8 = 128 + abi::linux::signal::ABRT;
 
 pub struct Summary<'a> {
     pub name: &'a str,
+    pub fingerprint: Fingerprint,
+    pub aims: Aims,
     pub findings: &'a Findings,
+    /// What could not be looked for in this executable, and why.
+    pub unchecked: Option<&'a str>,
     pub exhibit: Option<&'a Exhibit>,
 }
 
 /// The failing run.
 pub struct Exhibit {
     pub failure: Failure,
-    pub token: Token,
+    pub schedule: Schedule,
     pub story: Vec<Line>,
     /// Standard output and error together.
     pub output: String,
     pub output_dropped: u64,
-    /// On a crash, a deadlock or a livelock.
+    /// Unless it simply chose to exit.
     pub report: String,
     /// Whether it failed in the same way when it was run again.
     pub repeats: bool,
@@ -41,15 +47,74 @@ fn switches(count: u64) -> String {
     counted(count, "forced switch", "forced switches")
 }
 
+/// So that nothing the program prints can pass for a line of ours.
+fn write_indented(out: &mut String, text: &str) -> fmt::Result {
+    text.lines()
+        .try_for_each(|line| writeln!(out, "{}", format!("  {line}").trim_end()))
+}
+
+impl Failure {
+    fn verb(self) -> String {
+        match self {
+            Self::Status(status) => format!("exits with status {status}"),
+            Self::Crash(ABORTED) => "aborts".into(),
+            Self::Crash(status) => format!("crashes with status {status}"),
+            Self::Deadlock => "deadlocks".into(),
+            Self::Livelock => "livelocks".into(),
+            Self::Heap => "uses memory that it has freed".into(),
+            Self::Output => "does not print what was expected".into(),
+        }
+    }
+}
+
 impl Summary<'_> {
     pub fn text(&self) -> String {
         let mut out = String::new();
-        let written = match self.exhibit {
-            Some(exhibit) => self.write_failure(&mut out, exhibit),
-            None => self.write_coverage(&mut out),
-        };
-        written.expect("a string takes any text");
+        self.write(&mut out).expect("a string takes any text");
         out
+    }
+
+    fn write(&self, out: &mut String) -> fmt::Result {
+        if !self.findings.lacks.is_empty() {
+            writeln!(
+                out,
+                "{} uses something that Proberen lacks, so what follows may be no fault of its own:",
+                self.name
+            )?;
+            (self.findings.lacks.iter()).try_for_each(|lack| write_indented(out, lack))?;
+            writeln!(out)?;
+        }
+        match self.exhibit {
+            Some(exhibit) => self.write_failure(out, exhibit)?,
+            None if self.findings.warnings.is_empty() => {
+                writeln!(out, "No failure found in {}.", self.effort())?
+            }
+            None => {
+                let (count, effort) = (self.count_of_warnings(), self.effort());
+                writeln!(out, "Found {count} but no failure in {effort}.\n")?
+            }
+        }
+        self.write_warnings(out)?;
+        if self.aims.lists_outcomes {
+            self.write_outcomes(out)?;
+        }
+        match self.exhibit {
+            Some(exhibit) => writeln!(out, "schedule: {}", self.token(&exhibit.schedule)),
+            None => self.write_coverage(out),
+        }
+    }
+
+    fn token(&self, schedule: &Schedule) -> String {
+        let (fingerprint, schedule) = (self.fingerprint, schedule.clone());
+        Token {
+            fingerprint,
+            schedule,
+        }
+        .to_string()
+    }
+
+    fn lists_every_outcome(&self) -> bool {
+        self.findings.coverage.is_complete && !self.findings.has_more_outcomes
     }
 
     fn effort(&self) -> String {
@@ -68,14 +133,7 @@ impl Summary<'_> {
     }
 
     fn write_failure(&self, out: &mut String, exhibit: &Exhibit) -> fmt::Result {
-        let (name, effort) = (self.name, self.effort());
-        let how = match exhibit.failure {
-            Failure::Status(status) => format!("exits with status {status}"),
-            Failure::Crash(ABORTED) => "aborts".into(),
-            Failure::Crash(status) => format!("crashes with status {status}"),
-            Failure::Deadlock => "deadlocks".into(),
-            Failure::Livelock => "livelocks".into(),
-        };
+        let (name, effort, how) = (self.name, self.effort(), exhibit.failure.verb());
         if self.findings.always_fails() {
             writeln!(out, "{name} fails on every schedule tried: {effort}.")?;
             writeln!(
@@ -84,7 +142,13 @@ impl Summary<'_> {
             )?;
         } else {
             writeln!(out, "Found a failing schedule after {effort}.")?;
-            let forced = match exhibit.token.schedule.switches.len() {
+            if self.findings.passes_one_at_a_time {
+                writeln!(
+                    out,
+                    "It passes if its threads run one at a time, so the fault is one of timing."
+                )?;
+            }
+            let forced = match exhibit.schedule.switches.len() {
                 0 => "its threads simply taking turns".into(),
                 count => switches(count as u64),
             };
@@ -103,9 +167,7 @@ impl Summary<'_> {
             .into_iter()
             .filter(|part| !part.is_empty())
         {
-            // Indented, so that nothing the program prints can pass for a line of ours.
-            part.lines()
-                .try_for_each(|line| writeln!(out, "{}", format!("  {line}").trim_end()))?;
+            write_indented(out, part)?;
             writeln!(out)?;
         }
         if !exhibit.repeats {
@@ -118,7 +180,7 @@ impl Summary<'_> {
                 "its schedule, such as `rdtsc` or `rdrand`, so a replay may differ too."
             )?;
         }
-        writeln!(out, "schedule: {}", exhibit.token)
+        Ok(())
     }
 
     fn write_coverage(&self, out: &mut String) -> fmt::Result {
@@ -134,7 +196,13 @@ impl Summary<'_> {
             bound,
             rounds,
         } = self.findings.coverage;
-        writeln!(out, "No failure found in {}.", self.effort())?;
+        match self.unchecked {
+            Some(unchecked) => writeln!(out, "{unchecked}")?,
+            None if self.findings.warnings.is_empty() && threads > 1 => {
+                writeln!(out, "None of them had a race, or misused a lock.")?
+            }
+            None => {}
+        }
         match (is_complete, bound) {
             (true, _) if threads == 1 => writeln!(
                 out,
@@ -155,6 +223,12 @@ impl Summary<'_> {
                 "The search is not complete: it ran only a sample, even of the schedules with 1 forced switch."
             )?,
         }
+        if self.findings.has_settled {
+            writeln!(
+                out,
+                "It was kept short, as there are warnings to mend first. `--schedules N` looks for longer."
+            )?;
+        }
         if let Some(rounds) = rounds {
             writeln!(
                 out,
@@ -174,92 +248,4 @@ impl Summary<'_> {
             "Memory was sequentially consistent, so a missing fence would not show."
         )
     }
-
-    /// One line.
-    pub fn json(&self) -> String {
-        let Findings {
-            tally, coverage, ..
-        } = self.findings;
-        let failure = self.exhibit.map(|exhibit| {
-            let (kind, status) = match exhibit.failure {
-                Failure::Status(status) => ("exit", status),
-                Failure::Crash(status) => ("crash", status),
-                Failure::Deadlock => ("deadlock", 1),
-                Failure::Livelock => ("livelock", 1),
-            };
-            json!({
-                "kind": kind,
-                "status": status,
-                "on_every_schedule": self.findings.always_fails(),
-                "repeats": exhibit.repeats,
-                "switches": exhibit.token.schedule.switches.len(),
-                "steps": exhibit.story.iter().map(line_as_json).collect::<Vec<_>>(),
-                "output": exhibit.output,
-                "report": exhibit.report,
-            })
-        });
-        let all = json!({
-            "version": FORMAT_VERSION,
-            "program": self.name,
-            "found": failure.is_some(),
-            "schedule": self.exhibit.map(|exhibit| exhibit.token.to_string()),
-            "failure": failure,
-            "schedules": tally.schedules,
-            "cut_short": tally.out_of_steps + tally.out_of_time,
-            "threads": tally.threads,
-            "steps": tally.steps,
-            "milliseconds": tally.elapsed.as_millis() as u64,
-            "complete": coverage.is_complete,
-            "bound": coverage.bound,
-            "loop_rounds": coverage.rounds,
-            "memory_model": "sequentially consistent",
-        });
-        all.to_string() + "\n"
-    }
-}
-
-fn line_as_json(line: &Line) -> Value {
-    let Row {
-        thread,
-        frame,
-        action,
-        variable,
-        value,
-        sequel,
-    } = match line {
-        Line::Row(row) => row,
-        Line::Switch { from, to, .. } => {
-            return json!({ "action": "switch", "thread": from.0, "to": to.0 });
-        }
-        Line::Gap(threads) => {
-            return json!({ "action": "gap", "threads": threads.iter().map(|thread| thread.0).collect::<Vec<_>>() });
-        }
-    };
-    let (action, call) = match action {
-        Action::Read => ("read", None),
-        Action::Write => ("write", None),
-        Action::Update => ("update", None),
-        Action::Call(function) => ("call", Some(function)),
-        Action::Continue(function) => ("continue", Some(function)),
-        Action::Loop => ("loop", None),
-        Action::End => ("end", None),
-        Action::Exit(_) => ("exit", None),
-    };
-    let place = frame.as_ref().and_then(|frame| frame.place.as_ref());
-    json!({
-        "thread": thread.0,
-        "action": action,
-        "call": call,
-        "function": frame.as_ref().map(|frame| &frame.function),
-        "file": place.map(|(file, _)| file),
-        "line": place.map(|(_, line)| line),
-        "variable": variable,
-        "value": value,
-        "then": sequel.map(|sequel| match sequel {
-            Sequel::Starts(..) => "starts a thread",
-            Sequel::Waits => "waits",
-            Sequel::Spins => "spins",
-            Sequel::TimesOut => "times out",
-        }),
-    })
 }

@@ -1,0 +1,142 @@
+//! Reads a log for what a library does on the program's behalf, and marks those steps.
+//!
+//! `snprintf` mostly works on the library's own data, which we trust. But where it fills one of the
+//! program's variables, that is as much the program's access as an assignment is.
+
+use abi::control::{Entry, Flags, Kind, Marks, Operation};
+use abi::link::Channel;
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+use hashbrown::HashMap;
+use inspect::{Program, Role};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Datum {
+    OwnStatic,
+    StandardOutput,
+    /// Rust's libraries are inlined into the program, so it is their data that gives them away.
+    RustsOwn,
+    OtherStatic,
+    NotStatic,
+}
+
+/// Remembers what the executable has to say, as looking it up is slow.
+pub struct Reader<'a> {
+    pub program: Program<'a>,
+    is_rust: bool,
+    roles: HashMap<u64, Role>,
+    makers: HashMap<u64, bool>,
+    data: HashMap<u64, Datum>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(program: Program<'a>) -> Self {
+        Self {
+            is_rust: program.is_rust(),
+            program,
+            roles: HashMap::new(),
+            makers: HashMap::new(),
+            data: HashMap::new(),
+        }
+    }
+
+    /// Of a step in a log that has been marked.
+    pub fn role(&mut self, step: &Entry) -> Role {
+        if step.is_marked(Marks::SERVES) {
+            return Role::Serving;
+        }
+        match self.role_of_code(step.instruction) {
+            Role::Program if self.is_rust && self.is_librarys(step.address) => Role::Housekeeping,
+            role => role,
+        }
+    }
+
+    fn role_of_code(&mut self, instruction: u64) -> Role {
+        let role = || self.program.role(instruction);
+        *self.roles.entry(instruction).or_insert_with(role)
+    }
+
+    fn is_librarys(&mut self, address: u64) -> bool {
+        matches!(self.datum(address), Datum::RustsOwn | Datum::StandardOutput)
+    }
+
+    fn datum(&mut self, address: u64) -> Datum {
+        let program = &self.program;
+        *self
+            .data
+            .entry(address)
+            .or_insert_with(|| match program.is_own_static(address) {
+                None => Datum::NotStatic,
+                Some(true) => Datum::OwnStatic,
+                Some(false) if program.is_standard_output(address) => Datum::StandardOutput,
+                Some(false) if program.is_housekeeping_data(address) => Datum::RustsOwn,
+                Some(false) => Datum::OtherStatic,
+            })
+    }
+
+    pub fn mark(&mut self, log: &mut [Entry]) {
+        // The ends of the program's own blocks, and how many followed calls each thread is in.
+        let mut blocks: BTreeMap<u64, u64> = BTreeMap::new();
+        let mut depths: Vec<u32> = Vec::new();
+        // Who has locked standard output, and at which word.
+        let (mut step, mut printer) = (0, None);
+        for position in 0..log.len() {
+            let entry = log[position];
+            let thread = entry.thread.0 as usize;
+            depths.resize(depths.len().max(thread + 1), 0);
+            step = if entry.is_step() { position } else { step };
+            match entry.kind() {
+                Kind::Enters => depths[thread] += 1,
+                Kind::Leaves | Kind::Abandons => {
+                    depths[thread] = depths[thread].saturating_sub(1);
+                    if self.makes_own_block(&entry) {
+                        blocks.insert(entry.value, entry.value + u64::from(entry.size));
+                    }
+                }
+                Kind::Wrote
+                    if entry.call == Channel::Stdout as u16
+                        && printer.is_none_or(|(holder, _)| holder != thread) =>
+                {
+                    log[step].mark(Marks::PRINTS)
+                }
+                Kind::Access => {
+                    let takes_lock = entry.has(Flags::ATOMIC)
+                        && entry.has(Flags::CHANGES)
+                        && entry.value as u32 != 0;
+                    if takes_lock && self.datum(entry.address) == Datum::StandardOutput {
+                        log[step].mark(Marks::PRINTS);
+                        printer = Some((thread, entry.address));
+                    } else if printer == Some((thread, entry.address)) && entry.value as u32 == 0 {
+                        printer = None;
+                    } else if depths[thread] == 0 && self.serves(&entry, &blocks) {
+                        log[step].mark(Marks::SERVES);
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn makes_own_block(&mut self, note: &Entry) -> bool {
+        let is_own = || self.program.allocates_for_program(note.instruction);
+        note.size > 0
+            && note.operation() != Some(Operation::Free)
+            && *self.makers.entry(note.instruction).or_insert_with(is_own)
+    }
+
+    /// Rust's libraries do all such work in code that counts as the program's already.
+    fn serves(&mut self, access: &Entry, blocks: &BTreeMap<u64, u64>) -> bool {
+        let in_block = || {
+            let block = blocks.range(..=access.address).next_back();
+            block.is_some_and(|(_, &end)| access.address < end)
+        };
+        !self.is_rust
+            && matches!(
+                self.role_of_code(access.instruction),
+                Role::Housekeeping | Role::Copying
+            )
+            && (access.is_marked(Marks::ON_A_STACK)
+                || in_block()
+                || self.datum(access.address) == Datum::OwnStatic)
+    }
+}

@@ -1,0 +1,182 @@
+//! A controlled program, as the search wants to see it.
+
+use super::controlled::{Controlled, Ended};
+use abi::control::{Entry, Flags, Marks, Plan, RunFlags};
+use abi::link::Channel;
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::time::Duration;
+use hashbrown::HashMap;
+use inspect::{Reach, Role};
+use runtime::{eprint, eprintln, time};
+use search::output::Expected;
+use search::story::{self, Selection};
+use search::summary::{Exhibit, quoted};
+use search::trace::Trace;
+use search::warning::{self, Suspicion, Warning};
+use search::{Aims, Counterexample, Failure, Findings, Outcome, Run, Subject, Tally, freed};
+
+const BETWEEN_PROGRESS_LINES: Duration = Duration::from_secs(3);
+/// A search that ends sooner shows its warnings only in its report.
+const BEFORE_EARLY_WARNINGS: Duration = Duration::from_millis(1500);
+const OUTPUT_SHOWN: usize = 64 << 10;
+
+pub struct Guest<'a> {
+    pub controlled: Controlled<'a>,
+    pub aims: Aims,
+    pub expected: Option<Expected>,
+    reaches: HashMap<(u64, bool), Option<Reach>>,
+    next_progress: Duration,
+    unshown: Vec<Warning>,
+}
+
+impl<'a> Guest<'a> {
+    pub fn new(words: &'a [&'a [u8]]) -> Result<Self, String> {
+        Ok(Self {
+            controlled: Controlled::new(words)?,
+            aims: Aims::default(),
+            expected: None,
+            reaches: HashMap::new(),
+            next_progress: BETWEEN_PROGRESS_LINES,
+            unshown: Vec::new(),
+        })
+    }
+
+    /// What the executable is too bare for.
+    pub fn unchecked(&self) -> Option<&'static str> {
+        match &self.controlled.reader.program {
+            program if !program.has_symbols() => Some(
+                "It has no symbols, so races, misuse and the heap were not checked. Build it with -g, and do not strip it.",
+            ),
+            program if !program.has_debug_information() => {
+                Some("It has no debug information, so races were not looked for. Build it with -g.")
+            }
+            _ => None,
+        }
+    }
+
+    fn judge(&self, run: &mut Run) {
+        let is_wrong = |expected: &Expected| expected.fault_in(run).is_some();
+        if run.outcome == Outcome::Passed && self.expected.as_ref().is_some_and(is_wrong) {
+            run.outcome = Outcome::Failed(Failure::Output);
+        }
+    }
+
+    /// Runs the failing schedule once to see which steps matter, and once more to look at those.
+    pub fn exhibit(
+        &mut self,
+        findings: &Findings,
+        found: &Counterexample,
+    ) -> Result<Exhibit, String> {
+        let plan = found.schedule.plan();
+        let mut first = self.controlled.look_again(plan.clone(), Vec::new())?.run;
+        self.judge(&mut first);
+        let mut trace = Trace::new(&first.log, |step| self.role(step));
+        trace.mark_contested(|instruction| findings.contested.contains(&instruction));
+        let selection = Selection::full(&trace, freed::positions(&first.log));
+        let mut second = (self.controlled).look_again(plan.clone(), selection.positions.clone())?;
+        self.judge(&mut second.run);
+        let output = second.run.written_to(&[Channel::Stdout, Channel::Stderr]);
+        let (hidden, shown) = output.split_at(output.len().saturating_sub(OUTPUT_SHOWN));
+        Ok(Exhibit {
+            failure: found.failure,
+            schedule: found.schedule.clone(),
+            story: story::tell(&trace, &selection, &self.controlled.evidence(&second)),
+            output: String::from_utf8_lossy(shown).into(),
+            output_dropped: second.run.output_dropped + hidden.len() as u64,
+            report: self.report(plan, &second)?,
+            repeats: [first.outcome, second.run.outcome] == [Outcome::Failed(found.failure); 2],
+        })
+    }
+
+    fn report(&mut self, plan: Plan, ended: &Ended) -> Result<String, String> {
+        let expected = self.expected.as_ref();
+        let is_about_output = ended.run.outcome == Outcome::Failed(Failure::Output);
+        match expected
+            .and_then(|it| it.fault_in(&ended.run))
+            .filter(|_| is_about_output)
+        {
+            Some((number, lines)) => {
+                let [printed, expected] = lines.map(|line| quoted(line.as_deref()));
+                Ok(format!(
+                    "line {number} differs\n    printed:  {printed}\n    expected: {expected}\n"
+                ))
+            }
+            None => self.controlled.report(plan, ended),
+        }
+    }
+}
+
+impl Subject for Guest<'_> {
+    type Error = String;
+
+    fn run(&mut self, plan: &Plan, time_limit: Duration) -> Result<Run, String> {
+        let deadline = || time::after(time_limit);
+        let mut run = self.controlled.run(plan, RunFlags::empty(), deadline)?.run;
+        self.judge(&mut run);
+        Ok(run)
+    }
+
+    fn role(&mut self, step: &Entry) -> Role {
+        let order_matters = self.aims.lists_outcomes || self.expected.is_some();
+        match step.is_marked(Marks::PRINTS) && order_matters {
+            true => Role::Printing,
+            false => self.controlled.reader.role(step),
+        }
+    }
+
+    fn aims(&self) -> Aims {
+        self.aims
+    }
+
+    fn is_atomic(&mut self, access: &Entry) -> bool {
+        (self.controlled.reader.program).is_atomic_code(access.instruction)
+    }
+
+    fn reach(&mut self, access: &Entry) -> Option<Reach> {
+        let (instruction, is_load) = (access.instruction, !access.has(Flags::STORES));
+        let reach = || self.controlled.reader.program.reach(instruction, is_load);
+        *self
+            .reaches
+            .entry((instruction, is_load))
+            .or_insert_with(reach)
+    }
+
+    fn examine(&mut self, suspicion: &Suspicion) -> Result<Option<Warning>, String> {
+        let first = self
+            .controlled
+            .look_again(suspicion.plan(), Vec::new())?
+            .run;
+        let trace = Trace::new(&first.log, |step| self.role(step));
+        let Some(selection) = suspicion.selection(&trace) else {
+            return Ok(None);
+        };
+        let second = (self.controlled).look_again(suspicion.plan(), selection.positions.clone())?;
+        let evidence = self.controlled.evidence(&second);
+        Ok(warning::examine(suspicion, (&trace, &selection), &evidence))
+    }
+
+    fn clock(&self) -> Duration {
+        Duration::from_nanos(time::now().0)
+    }
+
+    fn show_warning(&mut self, warning: &Warning) {
+        self.unshown.push(warning.clone());
+    }
+
+    fn show_progress(&mut self, tally: &Tally) {
+        if tally.elapsed >= BEFORE_EARLY_WARNINGS {
+            (self.unshown.drain(..)).for_each(|warning| eprint!("explore: {warning}"));
+        }
+        if tally.elapsed >= self.next_progress {
+            self.next_progress = tally.elapsed + BETWEEN_PROGRESS_LINES;
+            eprintln!(
+                "explore: {} schedules in {} s, {} failed",
+                tally.schedules,
+                tally.elapsed.as_secs(),
+                tally.failed
+            );
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! The command line of `explore`.
+
+use crate::job;
+use alloc::format;
+use alloc::string::String;
+use core::time::Duration;
+use search::Budget;
+use search::output::Expected;
+
+const USAGE: &str = "usage: explore [--schedules N] [--seed N] [--json] [--strict] [--outcomes] [--expect FILE] PROGRAM [ARGS]";
+/// Leaves room within half a minute to boot, and to shrink and draw what was found.
+pub const DEFAULT_BUDGET: Budget = Budget {
+    schedules: u64::MAX,
+    time: Duration::from_secs(24),
+    seed: 0,
+};
+/// A number of schedules lifts the limit on time.
+const NO_TIME_LIMIT: Duration = Duration::from_secs(u32::MAX as u64);
+
+pub struct Options<'a> {
+    pub budget: Budget,
+    pub json: bool,
+    pub strict: bool,
+    pub outcomes: bool,
+    pub expected: Option<Expected>,
+    pub program: &'a [&'a [u8]],
+}
+
+impl<'a> Options<'a> {
+    pub fn parse(mut words: &'a [&'a [u8]]) -> Result<Self, String> {
+        let mut options = Self {
+            budget: DEFAULT_BUDGET,
+            json: false,
+            strict: false,
+            outcomes: false,
+            expected: None,
+            program: &[],
+        };
+        while let Some(word) = words.first().filter(|word| word.starts_with(b"-")) {
+            words = &words[1..];
+            let word = String::from_utf8_lossy(word);
+            let (option, attached) = word
+                .split_once('=')
+                .map_or((&*word, None), |(option, value)| (option, Some(value)));
+            let mut value = || attached.or_else(|| str::from_utf8(words.split_off_first()?).ok());
+            let number = |text: Option<&str>, least: u64| {
+                let number = text.and_then(|text| text.parse().ok());
+                (number.filter(|&number| number >= least)).ok_or_else(|| {
+                    format!("{option} takes a whole number from {least} up\n{USAGE}")
+                })
+            };
+            match (option, attached) {
+                ("--schedules", _) => {
+                    (options.budget.schedules, options.budget.time) =
+                        (number(value(), 1)?, NO_TIME_LIMIT)
+                }
+                ("--seed", _) => options.budget.seed = number(value(), 0)?,
+                ("--expect", _) => {
+                    let name = value().unwrap_or_default();
+                    let file = job::bundle().file(name);
+                    let file =
+                        file.ok_or_else(|| format!("there is no file {name:?} to expect"))?;
+                    options.expected = Some(Expected::new(file.data));
+                }
+                ("--json", None) => options.json = true,
+                ("--strict", None) => options.strict = true,
+                ("--outcomes", None) => options.outcomes = true,
+                ("--", _) => break,
+                ("--help" | "-h", _) => return Err(USAGE.into()),
+                _ => return Err(format!("explore has no option {word:?}\n{USAGE}")),
+            }
+        }
+        options.program = words;
+        if words.is_empty() {
+            Err(USAGE.into())
+        } else {
+            Ok(options)
+        }
+    }
+}

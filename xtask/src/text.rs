@@ -1,0 +1,65 @@
+//! Reading text as editors and shells save it.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::Result;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::status::refuse;
+
+/// The file without a byte-order mark, and as UTF-8 if it was UTF-16. Other bytes stay as they are.
+pub fn read(path: &Path, most_bytes: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let limit = 2 * most_bytes as u64 + 3;
+    if let Err(error) = File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)) {
+        refuse!("cannot read {}: {error}", path.display());
+    }
+    match decode(&bytes) {
+        _ if bytes.len() as u64 == limit => {}
+        Some(text) if text.len() <= most_bytes => return Ok(text),
+        Some(_) => {}
+        None => refuse!(
+            "{} is damaged UTF-16, or not text. Save it as UTF-8",
+            path.display()
+        ),
+    }
+    refuse!(
+        "{} is larger than the limit of {most_bytes} bytes",
+        path.display()
+    )
+}
+
+pub fn decode(bytes: &[u8]) -> Option<Vec<u8>> {
+    // Without a mark, UTF-16 shows by the zero in its first letter.
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [0, 1..=255, ..] => (UTF_16BE, 0),
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    });
+    if encoding == UTF_8 {
+        return Some(bytes[mark..].into());
+    }
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
+    (!text.contains('\0')).then(|| text.as_bytes().into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_go_and_utf16_becomes_utf8() {
+        for saved in [
+            &b"4\xc3\xa9"[..],
+            b"\xef\xbb\xbf4\xc3\xa9",
+            b"\xff\xfe4\0\xe9\0",
+            b"\xfe\xff\x004\0\xe9",
+            b"4\0\xe9\0",
+        ] {
+            assert_eq!(decode(saved), Some("4é".into()), "{saved:?}");
+        }
+        assert_eq!(decode(b"\xff\xfe4\0\0"), None);
+    }
+}
