@@ -21,6 +21,10 @@ pub const COMMANDS: &str = "commands";
 /// Each is a "command" of two words, its name without its folder and its text.
 pub const SOURCES: &str = "sources/";
 
+/// Followed by a path: a file that every program finds there when it starts. A relative path is
+/// from its working folder.
+pub const DATA: &str = "data:";
+
 const PAGE: usize = 4096;
 
 bitflags::bitflags! {
@@ -34,6 +38,8 @@ bitflags::bitflags! {
         const SELF_CHECK = 1 << 2;
         /// Use the screen as well as the host link. Without the link it is always used.
         const SCREEN = 1 << 3;
+        /// The host wants the bytes of the files that programs write, and not just their names.
+        const KEEP_FILES = 1 << 4;
     }
 }
 

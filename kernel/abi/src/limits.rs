@@ -12,6 +12,14 @@ pub const MAX_PROCESSES: usize = 64;
 pub const MAX_HANDLES: usize = 4096;
 /// Open files in one process.
 pub const MAX_DESCRIPTORS: usize = 1024;
+/// Processes that one program has made with `fork`, running or not yet waited for.
+pub const MAX_FORKED: usize = 1024;
+/// The bytes in all of a program's files, and in its System V segments.
+pub const MAX_FILE_BYTES: u64 = 128 << 20;
+/// Its files, folders and pipes.
+pub const MAX_FILES: usize = 16_384;
+/// Its System V objects of each kind, and its POSIX message queues.
+pub const MAX_IPC_OBJECTS: usize = 1024;
 /// Wait queues in the whole machine. Most handles have one, as has a futex with waiters.
 pub const MAX_WAIT_QUEUES: usize = 24_576;
 /// A semaphore's count.

@@ -28,14 +28,20 @@ pub enum Channel {
     Panicked = 6,
     /// The last word before powering off. It carries no bytes.
     PoweredOff = 7,
+    /// The files that a program has written, once it has ended. Each is a line of three words: its
+    /// size, how many of its bytes follow the line (all or none), and its path in hexadecimal. A
+    /// path within the program's working folder is relative to that, and any other is absolute.
+    Files = 8,
 }
 
 impl Channel {
     pub fn from_number(number: u8) -> Option<Self> {
         use Channel::*;
-        [Stdout, Stderr, Log, Status, Trace, Panicked, PoweredOff]
-            .into_iter()
-            .find(|&channel| channel as u8 == number)
+        [
+            Stdout, Stderr, Log, Status, Trace, Panicked, PoweredOff, Files,
+        ]
+        .into_iter()
+        .find(|&channel| channel as u8 == number)
     }
 }
 

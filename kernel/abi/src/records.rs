@@ -103,6 +103,19 @@ numbered! {
         Output = 15,
         Child = 16,
         Kernel = 17,
+        PipeRead = 18,
+        PipeWrite = 19,
+        /// Opening a FIFO whose other end nobody has opened.
+        PipeOpen = 20,
+        FileLock = 21,
+        /// A set of System V semaphores.
+        SemaphoreSet = 22,
+        MessageSend = 23,
+        MessageReceive = 24,
+        /// `poll` or `select`, on files that only the program's own processes can make ready.
+        Poll = 25,
+        /// For a process of the same family to end, or to call `execve`.
+        Offspring = 26,
     }
 }
 
@@ -113,6 +126,11 @@ impl LockKind {
             self,
             Self::Input | Self::Output | Self::Child | Self::Kernel
         )
+    }
+
+    /// Whether a signal ends a wait here, as it does on Linux.
+    pub const fn is_interruptible(self) -> bool {
+        matches!(self, Self::Futex | Self::Input) || self as u8 >= Self::PipeRead as u8
     }
 
     pub const fn noun(self) -> &'static str {
@@ -135,6 +153,15 @@ impl LockKind {
             Self::Output => "output",
             Self::Child => "child",
             Self::Kernel => "kernel",
+            Self::PipeRead => "empty pipe",
+            Self::PipeWrite => "full pipe",
+            Self::PipeOpen => "the other end of FIFO",
+            Self::FileLock => "lock on file",
+            Self::SemaphoreSet => "semaphore set",
+            Self::MessageSend => "full message queue",
+            Self::MessageReceive => "message on queue",
+            Self::Poll => "any of several files",
+            Self::Offspring => "a child process",
         }
     }
 }
@@ -182,6 +209,7 @@ impl fmt::Display for LockRecord {
             (Futex | InheritingFutex, _) => write!(f, "{noun} {:#x}", self.address),
             (Condition, "") => write!(f, "{noun} {} #{}", self.address, self.id),
             (Condition, name) => write!(f, "{noun} {} of {name}", self.address),
+            (Poll | Offspring, _) => f.write_str(noun),
             (_, "") if !kind.needs_peer() => f.write_str(noun),
             (_, "") => write!(f, "{noun} #{}", self.id),
             (_, name) => write!(f, "{noun} {name}"),
@@ -197,6 +225,19 @@ record! {
         /// The first few locks of the cycle. Each has been held while taking the next, and now
         /// the thread takes the first while it holds the last.
         pub cycle: [Name; 8],
+    }
+}
+
+record! {
+    /// To the kernel, a program and all that it forks are one process. This says which of Linux's
+    /// processes a thread is in, or which of them holds the other end of a pipe.
+    pub struct KinRecord {
+        /// What `getpid` says there.
+        pub process: Tid,
+        /// 0 for a pipe.
+        pub thread: Tid,
+        /// The [`LockRecord::id`] at which a wait is for this process to end; else 0.
+        pub could_wake: u32,
     }
 }
 

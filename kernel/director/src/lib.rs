@@ -279,6 +279,21 @@ impl Director {
         self.wake_spinners(Some(address));
     }
 
+    /// The current step, a call, depends on the object that `key` stands for.
+    pub fn uses(&mut self, key: u64, changes: bool) {
+        /// A call such as `poll` can name thousands.
+        const MOST: usize = 64;
+        if self.plan.rules != Rules::First && self.log.len() - self.step_entry < MOST {
+            let note = self.remark(Kind::Uses);
+            note.address = key;
+            note.set(if changes {
+                Flags::CHANGES
+            } else {
+                Flags::empty()
+            });
+        }
+    }
+
     /// The current step has written `bytes` of output.
     pub fn wrote(&mut self, channel: Channel, bytes: usize) {
         if self.plan.rules != Rules::First {

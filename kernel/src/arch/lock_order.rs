@@ -18,11 +18,14 @@ pub enum Rank {
     Futexes,
     /// One process's threads, signals or ending.
     Process,
+    /// One program's folders, or its table of System V objects.
+    Files,
     /// One process's handles.
     Handles,
     /// The state of one semaphore, monitor, channel and so on.
     Primitive,
     AddressSpace,
+    SharedPages,
     Device,
     Scheduler,
     Trace,

@@ -63,6 +63,10 @@ impl Control {
         self.stage.lock().director.read_clock()
     }
 
+    pub fn note_use(&self, key: u64, changes: bool) {
+        self.stage.lock().director.uses(key, changes);
+    }
+
     pub fn fill_random(&self, bytes: &mut [u8]) {
         self.stage.lock().world.random.fill(bytes);
     }

@@ -43,7 +43,7 @@ impl Argument for Clock {
 }
 
 impl Clock {
-    fn read(self, task: &Task) -> Result<Duration> {
+    pub fn read(self, task: &Task) -> Result<Duration> {
         match self {
             Self::Monotonic | Self::Calendar => Ok(self.at_boot(task)? + (now(task) - Instant(0))),
             _ if task.process.control.is_some() => Ok(now(task) - Control::DAWN),
@@ -66,7 +66,7 @@ impl Clock {
 }
 
 /// The time as `task` sees it.
-fn now(task: &Task) -> Instant {
+pub fn now(task: &Task) -> Instant {
     task.process
         .control
         .as_ref()

@@ -7,6 +7,7 @@ mod clocks;
 mod files;
 pub mod first_release;
 mod futex;
+mod ipc;
 mod memory;
 mod missing;
 mod program_break;
@@ -23,19 +24,19 @@ pub use signals::Own as Private;
 use crate::arch::{Rank, SpinLock};
 use crate::arguments::Request;
 use crate::process::Task;
-use abi::{Call, Error, Result};
+use abi::{Call, Result};
 use alloc::collections::BTreeSet;
 use alloc::string::String;
 use core::sync::atomic::AtomicU64;
-use files::descriptors::{self, Descriptors};
-use files::{console, paths, poll, transfer};
 use program_break::ProgramBreak;
 
 /// What Linux's calls keep in each process.
 pub struct PerProcess {
     program_break: ProgramBreak,
     signals: signals::Shared,
-    descriptors: Descriptors,
+    first: ThreadGroup,
+    files: files::FileSystem,
+    ipc: ipc::Objects,
     /// What it has been told that we lack.
     told_about: SpinLock<BTreeSet<String>>,
 }
@@ -45,9 +46,39 @@ impl PerProcess {
         Self {
             program_break: ProgramBreak::new(end_of_program),
             signals: signals::Shared::default(),
-            descriptors: Descriptors::standard(),
+            first: ThreadGroup {
+                id: abi::Tid::MAIN,
+                files: files::PerGroup::standard(),
+            },
+            files: files::FileSystem::default(),
+            ipc: ipc::Objects::default(),
             told_about: SpinLock::new(Rank::Process, BTreeSet::new()),
         }
+    }
+}
+
+/// What Linux calls a process.
+pub struct ThreadGroup {
+    id: abi::Tid,
+    files: files::PerGroup,
+}
+
+impl Task {
+    fn group(&self) -> &ThreadGroup {
+        &self.process.linux.first
+    }
+
+    /// Tells the explorer that this call depends on the object that `key` stands for.
+    fn uses(&self, key: u64, changes: bool) {
+        if let Some(control) = &self.process.control {
+            control.note_use(key, changes);
+        }
+    }
+
+    /// Sends a signal to the calling thread.
+    fn raise(&self, number: u8) {
+        let signal = signals::Signal::known(number);
+        let _it_is_there = self.process.send_signal(signal, Some(self.member.tid));
     }
 }
 
@@ -68,27 +99,6 @@ pub fn thread_is_leaving(task: &Task) {
 #[inline(always)]
 pub fn dispatch(call: Call, request: Request) -> Result<u64> {
     match call {
-        Call::Read => request.to(transfer::read),
-        Call::Write => request.to(transfer::write),
-        Call::Readv => request.to(transfer::read_scattered),
-        Call::Writev => request.to(transfer::write_gathered),
-        Call::Lseek => request.to(transfer::seek),
-        Call::Close => request.to(descriptors::close),
-        Call::Dup => request.to(descriptors::duplicate),
-        Call::Dup2 => request.to(descriptors::duplicate_as),
-        Call::Dup3 => request.to(descriptors::duplicate_with),
-        Call::Fcntl => request.to(descriptors::control),
-        Call::Open => request.to(paths::open),
-        Call::Openat => request.to(paths::open_at),
-        Call::Readlink => request.to(paths::read_link),
-        Call::Readlinkat => request.to(paths::read_link_at),
-        Call::Access => request.to(paths::check_access),
-        Call::Stat => request.to(paths::describe_path),
-        Call::Fstat => request.to(paths::describe),
-        Call::Newfstatat => request.to(paths::describe_at),
-        Call::Poll => request.to(poll::poll),
-        Call::Ioctl => request.to(console::control),
-
         Call::Mmap => request.to(memory::map),
         Call::Mprotect => request.to(memory::protect),
         Call::Munmap => request.to(memory::unmap),
@@ -145,6 +155,6 @@ pub fn dispatch(call: Call, request: Request) -> Result<u64> {
         Call::Sysinfo => request.to(system::statistics),
         Call::Uname => request.to(system::names),
         Call::Getrandom => request.to(system::random),
-        _ => Err(Error::NoSuchCall),
+        _ => files::dispatch(call, request),
     }
 }

@@ -20,6 +20,8 @@ const RESERVE: u64 = 2048;
 struct Frames {
     untouched: [Range<u64>; MAX_RANGES],
     last_freed: Option<PhysFrame>,
+    /// For each frame in use, how many owners it has besides the first.
+    sharers: &'static mut [u32],
     free: u64,
     total: u64,
 }
@@ -29,6 +31,7 @@ static FRAMES: SpinLock<Frames> = SpinLock::new(
     Frames {
         untouched: [const { 0..0 }; MAX_RANGES],
         last_freed: None,
+        sharers: &mut [],
         free: 0,
         total: 0,
     },
@@ -64,6 +67,13 @@ pub unsafe fn init(map: &[MemoryRegion]) {
         }
     }
     frames.free = frames.total;
+    let end = frames.untouched.iter().map(|range| range.end).max();
+    let count = end.unwrap_or(0) / PAGE;
+    let start = frames
+        .carve((4 * count).next_multiple_of(PAGE))
+        .expect("memory at boot");
+    // SAFETY: the memory is ours for good, and any bits make a number.
+    frames.sharers = unsafe { core::slice::from_raw_parts_mut(physical(start), count as usize) };
 }
 
 pub fn low_pages_for_other_cpus(map: &[MemoryRegion]) -> Option<PhysAddr> {
@@ -80,11 +90,12 @@ pub fn allocate(claimant: Claimant) -> Result<PhysFrame> {
         if claimant == Claimant::Program && frames.free <= RESERVE {
             return Err(Error::OutOfMemory);
         }
-        frames
-            .pop()
-            .or_else(|| frames.carve(PAGE).map(PhysFrame::containing_address))
+        let carved = |frames: &mut Frames| frames.carve(PAGE).map(PhysFrame::containing_address);
+        let frame = frames.pop().or_else(|| carved(&mut frames));
+        let frame = frame.ok_or(Error::OutOfMemory)?;
+        *frames.sharers(frame) = 0;
+        frame
     };
-    let frame = frame.ok_or(Error::OutOfMemory)?;
     // SAFETY: the frame is ours alone.
     unsafe { physical::<u8>(frame.start_address()).write_bytes(0, PAGE as usize) };
     Ok(frame)
@@ -95,10 +106,23 @@ pub fn allocate_for_good(bytes: u64) -> Option<PhysAddr> {
     FRAMES.lock().carve(bytes.next_multiple_of(PAGE))
 }
 
+/// Gives a frame from [`allocate`] one more owner, who must [`free`] it too.
+pub fn share(frame: PhysFrame) {
+    *FRAMES.lock().sharers(frame) += 1;
+}
+
+pub fn is_shared(frame: PhysFrame) -> bool {
+    *FRAMES.lock().sharers(frame) > 0
+}
+
 /// # Safety
-/// `frame` must have come from [`allocate`], and no CPU may reach it any more.
+/// The caller must own `frame`, and no CPU may reach it on the caller's behalf any more.
 pub unsafe fn free(frame: PhysFrame) {
     let mut frames = FRAMES.lock();
+    if let Some(fewer) = frames.sharers(frame).checked_sub(1) {
+        *frames.sharers(frame) = fewer;
+        return;
+    }
     let next = frames.last_freed.replace(frame);
     // SAFETY: the frame is ours again.
     unsafe { physical::<Option<PhysFrame>>(frame.start_address()).write(next) };
@@ -114,6 +138,10 @@ pub fn total_count() -> u64 {
 }
 
 impl Frames {
+    fn sharers(&mut self, frame: PhysFrame) -> &mut u32 {
+        &mut self.sharers[(frame.start_address().as_u64() / PAGE) as usize]
+    }
+
     fn pop(&mut self) -> Option<PhysFrame> {
         let frame = self.last_freed?;
         // SAFETY: `free` wrote this.

@@ -6,6 +6,7 @@ pub mod kernel_space;
 mod overlay;
 mod page_table;
 mod regions;
+mod shared;
 pub mod space;
 pub mod stacks;
 mod unlocked;
@@ -14,6 +15,7 @@ mod watch;
 
 pub use overlay::Overlay;
 pub use regions::Backing;
+pub use shared::{Mapped, SharedPages};
 pub use space::{Access, AddressSpace, Pages};
 pub use user::UserPtr;
 pub use watch::OpenPages;

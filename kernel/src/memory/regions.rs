@@ -2,14 +2,14 @@
 //!
 //! This is the promise. The page tables keep it one page at a time, as pages are touched.
 
-use super::{Claimant, heap};
+use super::{Claimant, Mapped, heap};
 use abi::limits::MAX_REGIONS;
 use abi::linux::Protection;
 use abi::{Error, Result};
 use alloc::collections::BTreeMap;
 use core::ops::Range;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum Backing {
     Zeros,
     /// `bytes` appear at `address`, and zeros after them.
@@ -17,9 +17,15 @@ pub enum Backing {
         address: u64,
         bytes: &'static [u8],
     },
+    /// Their byte at `offset` appears at `address`, and a write is seen by all that map them.
+    Shared {
+        address: u64,
+        offset: u64,
+        pages: Mapped,
+    },
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Region {
     end: u64,
     pub protection: Protection,
@@ -29,7 +35,7 @@ pub struct Region {
 impl Region {
     fn blends_with(&self, other: &Self) -> bool {
         matches!(
-            (self.backing, other.backing),
+            (&self.backing, &other.backing),
             (Backing::Zeros, Backing::Zeros)
         ) && self.protection == other.protection
     }
@@ -57,6 +63,13 @@ impl Regions {
     pub fn downward(&self) -> impl Iterator<Item = (Range<u64>, Protection)> {
         let all = self.by_start.iter().rev();
         all.map(|(&start, region)| (start..region.end, region.protection))
+    }
+
+    /// The end of the run of regions from `start` that all show the same shared pages.
+    pub fn end_of_shared(&self, start: u64) -> Option<u64> {
+        let begins_there = |region: &&Region| matches!(region.backing, Backing::Shared { address, .. } if address == start);
+        let all = self.by_start.range(start..).map(|(_, region)| region);
+        all.take_while(begins_there).last().map(|region| region.end)
     }
 
     pub fn is_vacant(&self, range: &Range<u64>) -> bool {
@@ -138,7 +151,7 @@ impl Regions {
                 && lower.end > address
             {
                 room?;
-                let upper = *lower;
+                let upper = lower.clone();
                 lower.end = address;
                 self.by_start.insert(address, upper);
             }
@@ -147,7 +160,7 @@ impl Regions {
     }
 
     fn join_at(&mut self, address: u64) {
-        if let Some(&upper) = self.by_start.get(&address)
+        if let Some(upper) = self.by_start.get(&address).cloned()
             && let Some((_, lower)) = self.by_start.range_mut(..address).next_back()
             && lower.end == address
             && lower.blends_with(&upper)

@@ -112,7 +112,7 @@ impl AddressSpace {
             .regions
             .find_gap(bytes, ANYWHERE)
             .ok_or(Error::OutOfMemory)?;
-        if let Backing::File { address, .. } = &mut backing {
+        if let Backing::File { address, .. } | Backing::Shared { address, .. } = &mut backing {
             *address = start;
         }
         mappings
@@ -152,6 +152,12 @@ impl AddressSpace {
         mappings.regions.remove(&range)?;
         change_pages(&mut mappings, range, |entry| entry.set_unused());
         Ok(())
+    }
+
+    /// Unmaps the shared pages that were mapped at `start`.
+    pub fn unmap_shared(&self, start: u64) -> Result {
+        let end = self.lock().regions.end_of_shared(start);
+        self.unmap(Pages(start..end.ok_or(Error::Invalid)?))
     }
 
     /// Frees the pages' frames. They stay mapped, and start afresh when next touched.
@@ -217,7 +223,7 @@ impl Mappings {
 
     #[inline(never)]
     fn fill(&mut self, page: u64, access: Access) -> Result<PhysFrame> {
-        let region = *self.regions.find(page).ok_or(Error::BadAddress)?;
+        let region = self.regions.find(page).ok_or(Error::BadAddress)?;
         let flags = flags_for(region.protection);
         if !allows(flags, access) {
             return Err(Error::BadAddress);
@@ -229,7 +235,7 @@ impl Mappings {
             let overlay = self.overlay.as_ref().filter(|_| is_code);
             let (frame, origin) = match overlay.and_then(|overlay| overlay.frame(page)) {
                 Some(frame) => (frame, BORROWED),
-                None => frame_for(&region, page, self.claimant)?,
+                None => frame_for(region, page, self.claimant)?,
             };
             entry.set_frame(frame, flags | origin);
         }
@@ -256,6 +262,16 @@ impl Mappings {
 
 fn frame_for(region: &Region, page: u64, claimant: Claimant) -> Result<(PhysFrame, Flags)> {
     let contents = match region.backing {
+        Backing::Shared {
+            address,
+            offset,
+            ref pages,
+        } => {
+            return Ok((
+                pages.0.share_frame(offset + (page - address))?,
+                Flags::empty(),
+            ));
+        }
         Backing::Zeros => &[],
         Backing::File { address, bytes } => {
             bytes.get((page - address) as usize..).unwrap_or_default()

@@ -84,7 +84,7 @@ impl WaitQueue {
     /// An ordinary wait in this queue.
     pub fn wait(&self, deadline: Deadline) -> Wait {
         Wait {
-            interruptible: matches!(self.kind, LockKind::Futex | LockKind::Input),
+            interruptible: self.kind.is_interruptible(),
             waker: if self.kind.needs_peer() {
                 Waker::Peer
             } else {

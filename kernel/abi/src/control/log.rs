@@ -43,6 +43,11 @@ numbered! {
         /// `size` more bytes of output, for the [`crate::link::Channel`] in `call`. The kernel's
         /// own says what the program has asked for and we lack.
         Wrote = 16,
+        /// The call used the file, pipe or the like that `address` stands for.
+        Uses = 17,
+        /// `thread` is the first of a new process, or begins another program. From here on its
+        /// addresses are those of [`super::in_space`] for the space `value`.
+        Moves = 18,
     }
 }
 

@@ -30,6 +30,19 @@ pub const MAX_SNAPSHOT_STACK: usize = 16 << 10;
 /// How many CPUs a controlled process is told of, whatever the machine has.
 pub const CPUS: usize = 4;
 
+/// In a log, and for [`crate::Call::ProcessRead`], an address says in its top bits which address
+/// space it is in. The first is 0, and memory that processes share has a space of its own.
+pub const fn in_space(space: u16, address: u64) -> u64 {
+    (space as u64) << SPACE_SHIFT | address & ((1 << SPACE_SHIFT) - 1)
+}
+
+pub const fn space_of(address: u64) -> u16 {
+    (address >> SPACE_SHIFT) as u16 & SHARED_SPACE
+}
+
+pub const SHARED_SPACE: u16 = (1 << 13) - 1;
+const SPACE_SHIFT: u32 = 47;
+
 numbered! {
     /// Why a run is over.
     pub enum Ending {

@@ -54,7 +54,7 @@ impl Descriptor {
     }
 
     fn with_slot<R>(self, task: &Task, work: impl FnOnce(&mut Slot) -> R) -> Result<R> {
-        let mut slots = task.process.linux.descriptors.0.lock();
+        let mut slots = task.group().files.descriptors.0.lock();
         slots.get_mut(&self).map(work).ok_or(Error::BadHandle)
     }
 
@@ -70,7 +70,7 @@ pub fn add(task: &Task, open: &Arc<Open>, flags: OpenFlags) -> Result<u64> {
 
 fn add_from(task: &Task, open: &Arc<Open>, flags: OpenFlags, mut free: Descriptor) -> Result<u64> {
     heap::check_room(task.process.claimant)?;
-    let mut slots = task.process.linux.descriptors.0.lock();
+    let mut slots = task.group().files.descriptors.0.lock();
     for (&taken, _) in slots.range(free..) {
         if taken != free {
             break;
@@ -92,7 +92,7 @@ fn slot(open: &Arc<Open>, flags: OpenFlags) -> Slot {
 }
 
 pub fn close(task: &mut Task, descriptor: Descriptor) -> Result {
-    let closed = task.process.linux.descriptors.0.lock().remove(&descriptor);
+    let closed = task.group().files.descriptors.0.lock().remove(&descriptor);
     closed.map(drop).ok_or(Error::BadHandle)
 }
 
@@ -120,7 +120,7 @@ pub fn duplicate_with(
     }
     heap::check_room(task.process.claimant)?;
     let slot = slot(&old.open(task)?, flags);
-    let _closed_after_unlocking = task.process.linux.descriptors.0.lock().insert(new, slot);
+    let _closed_after_unlocking = task.group().files.descriptors.0.lock().insert(new, slot);
     Ok(new.0 as u64)
 }
 

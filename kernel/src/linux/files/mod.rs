@@ -10,11 +10,56 @@ pub mod transfer;
 
 pub use console::send;
 
+use crate::arguments::Request;
 use crate::process::Task;
-use abi::{Error, Result};
+use abi::{Call, Error, Result};
 use alloc::sync::Arc;
 use core::any::Any;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+
+/// The files of a program, which all of its processes share.
+#[derive(Default)]
+pub struct FileSystem;
+
+/// What each of those processes has of its own.
+pub struct PerGroup {
+    descriptors: descriptors::Descriptors,
+}
+
+impl PerGroup {
+    pub fn standard() -> Self {
+        Self {
+            descriptors: descriptors::Descriptors::standard(),
+        }
+    }
+}
+
+#[inline(never)]
+pub fn dispatch(call: Call, request: Request) -> Result<u64> {
+    match call {
+        Call::Read => request.to(transfer::read),
+        Call::Write => request.to(transfer::write),
+        Call::Readv => request.to(transfer::read_scattered),
+        Call::Writev => request.to(transfer::write_gathered),
+        Call::Lseek => request.to(transfer::seek),
+        Call::Close => request.to(descriptors::close),
+        Call::Dup => request.to(descriptors::duplicate),
+        Call::Dup2 => request.to(descriptors::duplicate_as),
+        Call::Dup3 => request.to(descriptors::duplicate_with),
+        Call::Fcntl => request.to(descriptors::control),
+        Call::Open => request.to(paths::open),
+        Call::Openat => request.to(paths::open_at),
+        Call::Readlink => request.to(paths::read_link),
+        Call::Readlinkat => request.to(paths::read_link_at),
+        Call::Access => request.to(paths::check_access),
+        Call::Stat => request.to(paths::describe_path),
+        Call::Fstat => request.to(paths::describe),
+        Call::Newfstatat => request.to(paths::describe_at),
+        Call::Poll => request.to(poll::poll),
+        Call::Ioctl => request.to(console::control),
+        _ => super::ipc::dispatch(call, request),
+    }
+}
 
 bitflags::bitflags! {
     #[derive(Clone, Copy, PartialEq, Eq)]
