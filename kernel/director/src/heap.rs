@@ -4,8 +4,9 @@
 //! again, so any later access to it is a fault, however much has been allocated since.
 
 use crate::Director;
-use abi::control::{Families, Flags, Kind, Marks};
+use abi::control::{Families, Flags, Kind, Marks, in_space};
 use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
 use core::ops::Range;
 
 const PAGE: u64 = 4096;
@@ -44,7 +45,26 @@ pub enum Unwatched {
     MakeItAStep,
 }
 
+fn whole(space: u16) -> core::ops::RangeInclusive<u64> {
+    in_space(space, 0)..=in_space(space, u64::MAX)
+}
+
 impl Heap {
+    /// For a `fork`.
+    pub(crate) fn copy(&mut self, from: u16, to: u16) {
+        for (blocks, most) in [(&mut self.live, MOST_LIVE), (&mut self.freed, MOST_FREED)] {
+            let copies = blocks.range(whole(from)).take(most.saturating_sub(blocks.len()));
+            let copies: Vec<_> = copies.map(|(&start, &block)| (in_space(to, start), block)).collect();
+            blocks.extend(copies);
+        }
+    }
+
+    pub(crate) fn forget(&mut self, space: u16) {
+        for blocks in [&mut self.live, &mut self.freed] {
+            blocks.extract_if(whole(space), |_, _| true).for_each(drop);
+        }
+    }
+
     fn freed_within(&self, range: Range<u64>) -> Option<(u64, Block)> {
         let (&start, &block) = self.freed.range(..range.end).next_back()?;
         (start.saturating_add(block.size.max(1)) > range.start).then_some((start, block))

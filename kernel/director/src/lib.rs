@@ -35,11 +35,14 @@ pub use clock::{Patience, START};
 pub use heap::Unwatched;
 pub use stack::Stack;
 
-use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules};
+use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules, space_of};
 use abi::link::Channel;
 use abi::{Call, Instant, Tid};
 use alloc::vec::Vec;
 use hashbrown::HashMap;
+
+/// In a [`Kind::Uses`] note: the step may have a bearing on any step of any thread.
+pub const EVERY_THREAD: u64 = u64::MAX;
 
 /// One step can wake every thread.
 const NOTES_ON_ONE_STEP: usize = 2 * MAX_THREADS;
@@ -211,6 +214,31 @@ impl Director {
         // Or the first threads of a large program would have ended before the last had begun.
         self.turn_began = self.steps;
         self.note(Kind::Ready, index).address = stack.thread_pointer;
+    }
+
+    /// The current step made a process. `stack_pointer` is its thread's, and says which space it has.
+    pub fn forked(&mut self, stack_pointer: u64) {
+        let (space, ours) = (space_of(stack_pointer), self.threads[self.current].stack);
+        self.spawned(ours.for_child(stack_pointer));
+        self.note(Kind::Moves, self.threads.len() - 1).value = space.into();
+        self.heap.copy(space_of(ours.pointer), space);
+    }
+
+    /// The current thread begins another program, on a stack that ends at `top`.
+    pub fn replaces_program(&mut self, top: u64, stack_pointer: u64) {
+        self.abandon_calls_below(u64::MAX);
+        let stack = Stack::new(top, 0).for_child(stack_pointer);
+        self.stacks.add(&stack);
+        self.threads[self.current].stack = stack;
+        self.remark(Kind::Moves).value = space_of(top).into();
+        self.heap.forget(space_of(top));
+        self.history.forget();
+    }
+
+    /// The current step has signalled or killed other threads, wherever they stood.
+    pub fn disturbs(&mut self) {
+        self.remark(Kind::Uses).address = EVERY_THREAD;
+        self.rouse_spinners();
     }
 
     /// The current thread has come to `step`, an access or a call, and has not yet taken it.

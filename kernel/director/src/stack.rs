@@ -5,7 +5,7 @@
 //! for its owner too.
 
 use crate::{Director, tid};
-use abi::control::{Kind, Marks, StackPage};
+use abi::control::{Kind, Marks, StackPage, in_space, space_of};
 use alloc::vec::Vec;
 
 const PAGE: u64 = 4096;
@@ -37,6 +37,18 @@ impl Stack {
             variables_end,
             top,
         }
+    }
+
+    /// That of a new process, which goes on in a copy of this one unless it is given another.
+    pub(crate) fn for_child(self, pointer: u64) -> Self {
+        let moved = |address| in_space(space_of(pointer), address);
+        let copy = Self {
+            pointer,
+            thread_pointer: 0,
+            variables_end: moved(self.variables_end),
+            top: moved(self.top),
+        };
+        if copy.in_use(pointer).is_empty() { Self::new(pointer, 0) } else { copy }
     }
 
     /// The part that is in use when the stack pointer is `pointer`.

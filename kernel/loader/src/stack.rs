@@ -1,7 +1,7 @@
 //! The stack that a program starts on, laid out as Linux does it.
 //!
-//! From the stack pointer upward: the argument count, the arguments' addresses, the environment's
-//! (none), the auxiliary vector, and then the bytes that those point to.
+//! From the stack pointer upward: the argument count, the arguments' addresses, the environment's,
+//! the auxiliary vector, and then the bytes that those point to.
 
 use crate::{Executable, PAGE};
 
@@ -23,23 +23,21 @@ const AT_EXECFN: u64 = 31;
 const PROGRAM_HEADER_BYTES: u64 = 56;
 
 /// Lays it out just below `top`, through `write`, and returns the stack pointer.
-/// Each word of `arguments` ends in a zero byte.
+/// Each word of `arguments` and `environment` ends in a zero byte.
 pub fn first_stack<E>(
     executable: &Executable,
-    (arguments, random): (&[u8], [u8; 16]),
+    ([arguments, environment], random): ([&[u8]; 2], [u8; 16]),
     top: u64,
     mut write: impl FnMut(u64, &[u8]) -> Result<(), E>,
 ) -> Result<u64, E> {
-    let random_at = top - (random.len() + arguments.len()).next_multiple_of(16) as u64;
+    let random_at = top - (random.len() + arguments.len() + environment.len()).next_multiple_of(16) as u64;
     let arguments_at = random_at + random.len() as u64;
     write(random_at, &random)?;
+    let environment_at = arguments_at + arguments.len() as u64;
     write(arguments_at, arguments)?;
+    write(environment_at, environment)?;
 
-    let each_argument = arguments.split_inclusive(|&byte| byte == 0);
-    let count = each_argument.clone().count() as u64;
-    let addresses = each_argument.scan(arguments_at, |next, argument| {
-        Some(core::mem::replace(next, *next + argument.len() as u64))
-    });
+    let count = addresses(arguments, arguments_at).count() as u64;
     let auxiliary = [
         [AT_PHDR, executable.headers.0],
         [AT_PHENT, PROGRAM_HEADER_BYTES],
@@ -56,7 +54,8 @@ pub fn first_stack<E>(
         [AT_EXECFN, arguments_at],
         [AT_NULL, 0],
     ];
-    let words = [count].into_iter().chain(addresses).chain([0, 0]);
+    let words = [count].into_iter().chain(addresses(arguments, arguments_at)).chain([0]);
+    let words = words.chain(addresses(environment, environment_at)).chain([0]);
     let words = words.chain(auxiliary.into_iter().flatten());
 
     // Any thread may read all this. So it shares no page with the main thread's variables, or
@@ -66,4 +65,9 @@ pub fn first_stack<E>(
         write(at, &word.to_le_bytes())?;
     }
     Ok(bottom)
+}
+
+fn addresses(words: &[u8], start: u64) -> impl Iterator<Item = u64> + Clone {
+    let each = words.split_inclusive(|&byte| byte == 0);
+    each.scan(start, |next, word| Some(core::mem::replace(next, *next + word.len() as u64)))
 }

@@ -80,7 +80,7 @@ fn the_first_stack_points_at_each_argument() {
         Ok::<_, ()>(())
     };
     let executable = Executable::parse(&file).unwrap();
-    let bottom = first_stack(&executable, (b"name\0\0a b\0", [7; 16]), TOP, write).unwrap();
+    let bottom = first_stack(&executable, ([b"name\0\0a b\0", b""], [7; 16]), TOP, write).unwrap();
     let stack = &page[(bottom % 4096) as usize..];
     let word = |index: usize| u64::from_le_bytes(stack.as_chunks().0[index]);
     let at = |address: u64| &stack[stack.len() - (TOP - address) as usize..];

@@ -69,6 +69,11 @@ pub struct SpinLock<T, W: Word = Xchg> {
 unsafe impl<T: Send, W: Word + Sync> Sync for SpinLock<T, W> {}
 
 impl<T, W: Word> SpinLock<T, W> {
+    /// Whoever has the only reference needs no lock.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.data.get_mut()
+    }
+
     pub const fn new(rank: Rank, data: T) -> Self {
         Self {
             word: W::UNLOCKED,

@@ -11,6 +11,7 @@ use crate::arch::{PAGE, Registers};
 use crate::memory::{Access, AddressSpace, UserPtr};
 use crate::process::Task;
 use abi::control::{Entry, Flags, Kind, Marks};
+use alloc::sync::Arc;
 use director::Unwatched;
 use director::instruction::{self, LARGEST_OPERAND, Operand};
 use director::shortcut::{self, Shortcut};
@@ -24,6 +25,8 @@ const MOST_STACK_KEEPING: u32 = 32;
 /// What an instruction touches on one page, as it was before.
 pub struct Place {
     address: u64,
+    /// What the director knows it by.
+    name: u64,
     size: u8,
     before: [u64; WORDS],
 }
@@ -33,6 +36,7 @@ impl Place {
         let size = u64::from(size).min(PAGE - address % PAGE) as u8;
         let mut place = Self {
             address,
+            name: space.name(address),
             size,
             before: [0; WORDS],
         };
@@ -88,6 +92,7 @@ impl Control {
             vector::PAGE_FAULT
                 if access == Access::Execute && space.handle_fault(address, access).is_ok() =>
             {
+                stage.opened_in = Arc::downgrade(&task.space);
                 let _or_read_only = space.open_among(address, Access::Write, &mut stage.loose);
                 return true;
             }
@@ -112,16 +117,20 @@ impl Control {
         registers: &mut Registers,
     ) -> Option<()> {
         let (space, mut stage) = (task.space(), self.stage.lock());
+        if stage.opened_in.as_ptr() != Arc::as_ptr(&task.space) {
+            stage.opened_in = Arc::downgrade(&task.space);
+        }
+        let name = space.name(address);
         let Operand {
             size,
             access: manner,
         } = instruction::operand(code);
         let may_overshoot = access == Access::Read && may_overshoot(address, size, registers);
         let unwatched = (!stage.director.is_watching())
-            .then(|| stage.director.unwatched_access(address, !may_overshoot));
+            .then(|| stage.director.unwatched_access(name, !may_overshoot));
         if unwatched == Some(Unwatched::OpenThePage) {
             return space.open_among(address, Access::Write, &mut stage.loose);
-        } else if unwatched.is_none() && stage.director.is_private(address, registers.rsp) {
+        } else if unwatched.is_none() && stage.director.is_private(name, space.own(registers.rsp)) {
             return space.open_among(address, Access::Write, &mut stage.private);
         } else if let Some(&Place { size, .. }) = stage.underway.first() {
             stage.underway.push(Place::new(space, address, size));
@@ -148,8 +157,8 @@ impl Control {
         }
 
         let mut step = Entry {
-            instruction: self.breakpoints.home_of(registers.rip),
-            address,
+            instruction: space.own_code(self.breakpoints.home_of(registers.rip)),
+            address: name,
             size: size.into(),
             ..Entry::new(Kind::Access, task.member.tid)
         };
@@ -178,7 +187,7 @@ impl Control {
         if let Some(shortcut) = shortcut.filter(|_| !skips) {
             let (old, new) = carry_out(space, shortcut, address, loaded, registers)?;
             stage.director.accessed(new >> (8 * (address % 8)));
-            return (old != new).then(|| stage.director.changed(address & !7, old, new));
+            return (old != new).then(|| stage.director.changed(name & !7, old, new));
         }
         let place = Place::new(space, address, size);
         if let Some(loaded) = loaded {
@@ -274,12 +283,12 @@ impl Stage {
             match index {
                 0 => self.director.accessed(place.value(after)),
                 _ => self.director.also_accessed(
-                    place.address,
+                    place.name,
                     place.size.into(),
                     after != place.before,
                 ),
             }
-            let addresses = (place.address & !7..).step_by(8);
+            let addresses = (place.name & !7..).step_by(8);
             for ((old, new), address) in place.before.into_iter().zip(after).zip(addresses) {
                 if old != new {
                     self.director.changed(address, old, new);

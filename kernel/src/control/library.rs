@@ -6,13 +6,14 @@ use super::{Control, Stage, world};
 use crate::arch::{PAGE, Registers, SpinGuard};
 use crate::memory::UserPtr;
 use crate::process::Task;
-use abi::control::{Breakpoint, Ending, Entry, Families, Flags, Kind, Operation};
+use abi::control::{Breakpoint, Ending, Entry, Families, Flags, Kind, Operation, in_space};
 use director::Activation;
 
 impl Control {
     /// Returns whether the `int3` that has just run was one of ours.
     pub(super) fn claim_breakpoint(&self, task: &Task, registers: &mut Registers) -> bool {
-        let Some(breakpoint) = self.breakpoints.at(registers.rip.wrapping_sub(1)) else {
+        let (space, found) = (task.space(), self.breakpoints.at(registers.rip.wrapping_sub(1)));
+        let Some(breakpoint) = found.filter(|_| !space.is_foreign) else {
             return false;
         };
         // With no stack, the function would have crashed too.
@@ -21,18 +22,27 @@ impl Control {
         };
         registers.rip = breakpoint.address;
         let mut stage = self.stage.lock();
-        let followed = stage.director.followed();
         stage.director.hits_breakpoint(breakpoint.families());
-        if stage.director.followed() != followed {
+        if !breakpoint.families().intersects(stage.director.followed()) {
             (self.breakpoints).keep_only(stage.director.followed(), task.space());
         }
         let resume_at = match breakpoint.operation() {
             Some(operation) => {
+                let name = |address| if address == 0 { 0 } else { space.name(address) };
+                let [first, second] = match operation {
+                    Operation::Allocate | Operation::AllocateArray | Operation::AllocateAligned => {
+                        [registers.rdi, registers.rsi]
+                    }
+                    Operation::Wait | Operation::Initialize | Operation::Guard | Operation::TryGuard => {
+                        [name(registers.rdi), name(registers.rsi)]
+                    }
+                    _ => [name(registers.rdi), registers.rsi],
+                };
                 let call = Activation {
                     operation,
-                    arguments: [registers.rdi, registers.rsi, registers.rdx],
+                    arguments: [first, second, registers.rdx],
                     return_address,
-                    stack_pointer: registers.rsp,
+                    stack_pointer: space.own(registers.rsp),
                     position: 0,
                 };
                 self.enter(stage, task, (breakpoint, call), registers)
@@ -61,7 +71,7 @@ impl Control {
     ) -> Option<u64> {
         let [block, new_size, _] = call.arguments;
         let mut resume_at = breakpoint.detour_at;
-        if call.operation.family() == Families::HEAP && stage.director.is_allocating(registers.rsp)
+        if call.operation.family() == Families::HEAP && stage.director.is_allocating(call.stack_pointer)
         {
             return Some(resume_at);
         } else if matches!(call.operation, Operation::Free | Operation::Reallocate) {
@@ -83,7 +93,7 @@ impl Control {
             }
         }
         if stage.director.enters(call) {
-            stage.note_registers(task.member.tid, registers);
+            stage.note_registers(task, registers);
             self.take_snapshot_if_wanted(&mut stage, &task.process);
         }
         Some(resume_at)
@@ -95,25 +105,27 @@ impl Control {
         task: &Task,
         registers: &mut Registers,
     ) -> Option<()> {
-        let call = stage.director.call_ending_at(registers.rsp)?;
+        let call = stage.director.call_ending_at(task.space().own(registers.rsp))?;
         let ([first, second, third], space) = (call.arguments, task.space());
         let (block, size) = match call.operation {
             Operation::Allocate => (registers.rax, first),
             Operation::AllocateArray => (registers.rax, first.saturating_mul(second)),
             Operation::AllocateAligned | Operation::Reallocate => (registers.rax, second),
             Operation::AllocateInto if registers.rax as u32 == 0 => {
-                (space.read(UserPtr::new(first)).unwrap_or(0), third)
+                (space.read(UserPtr::new(in_space(0, first))).unwrap_or(0), third)
             }
             Operation::AllocateInto | Operation::Free => (0, 0),
             _ => (registers.rax, 0),
         };
-        stage.director.leaves(block, size);
-        if call.operation.family() == Families::HEAP {
-            stage.director.allocated(block, size, call.position);
+        if call.operation.family() == Families::HEAP && block != 0 {
+            stage.director.leaves(space.own(block), size);
+            stage.director.allocated(space.own(block), size, call.position);
+        } else {
+            stage.director.leaves(block, 0);
         }
         if call.operation == Operation::Reallocate && third > 0 && block != 0 {
             self.free(stage, task, &call, third, registers);
-            let _or_unmapped = world::copy((space, first), (space, block), third.min(size));
+            let _or_unmapped = world::copy((space, in_space(0, first)), (space, block), third.min(size));
         }
         Some(())
     }
@@ -137,7 +149,8 @@ impl Control {
         if stage.director.frees() {
             stage.stop(&task.process, Ending::UsedAfterFree);
         } else if !stage.loose.is_empty() {
-            let pages = (step.address / PAGE * PAGE..step.address + size).step_by(PAGE as usize);
+            let start = in_space(0, step.address);
+            let pages = (start / PAGE * PAGE..start + size).step_by(PAGE as usize);
             pages.for_each(|page| task.space().close_page(page));
         }
         Some(())

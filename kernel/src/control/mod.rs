@@ -7,6 +7,7 @@
 //! - `steps`: a thread stops at each system call,
 //! - `access`: and at each access to a page that we have closed.
 //! - `breakpoints` and `library`: its calls of locks, threads and the allocator are seen too.
+//! - `family`: it may fork, and then each address says whose it is.
 //! - `probe`: a loop that does neither is noticed by the timer.
 //! - `world`: the clock, random bytes, input and output, which depend on nothing but the run.
 //!
@@ -16,6 +17,7 @@
 
 mod access;
 mod breakpoints;
+mod family;
 mod library;
 mod probe;
 mod steps;
@@ -34,7 +36,7 @@ use abi::limits::MAIN_STACK_TOP;
 use abi::linux::signal;
 use abi::options::SpawnFlags;
 use abi::{Cpu, CpuSet, Deadline, Error, Pid, Result, Tid};
-use alloc::sync::Arc;
+use alloc::sync::{Arc, Weak};
 use alloc::vec::Vec;
 use director::{Director, Stack};
 
@@ -61,6 +63,8 @@ struct Stage {
     private: OpenPages,
     /// Pages that are open because the thread is alone, or its loop runs unwatched.
     loose: OpenPages,
+    /// The address space that those are in.
+    opened_in: Weak<AddressSpace>,
     /// The access that the current thread is making with the trap flag set.
     underway: Vec<access::Place>,
     /// That access is no step.
@@ -91,6 +95,7 @@ pub fn run(
         exit_word: 0,
         private: OpenPages::default(),
         loose: OpenPages::default(),
+        opened_in: Weak::new(),
         underway: Vec::new(),
         is_unwatched: false,
         stack_keeping: 0,
@@ -121,12 +126,6 @@ pub fn run(
 }
 
 impl Control {
-    /// Call it before the program is loaded.
-    pub fn prepare(&self, space: &AddressSpace) -> Result {
-        space.watch();
-        self.breakpoints.put_into(space)
-    }
-
     /// A new thread waits for its first turn, unless it is the first thread.
     pub fn seat(&self, birth: &mut Birth, is_first: bool) {
         birth.parameters.affinity = if is_first { self.cpus() } else { CpuSet::EMPTY };
@@ -163,6 +162,19 @@ impl Control {
 }
 
 impl Stage {
+    fn close_loose(&mut self) {
+        match self.opened_in.upgrade() {
+            Some(space) => space.close(&mut self.loose),
+            None => self.loose = OpenPages::default(),
+        }
+    }
+
+    fn close_all(&mut self) {
+        self.close_loose();
+        self.loose = core::mem::take(&mut self.private);
+        self.close_loose();
+    }
+
     /// Ends the run for a reason of our own.
     fn stop(&mut self, process: &Process, ending: Ending) {
         if !process.is_ending() {

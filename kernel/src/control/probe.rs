@@ -66,7 +66,7 @@ impl Control {
                     .few()
                     .into_iter()
                     .flatten()
-                    .for_each(|&page| stage.director.suspect_shared(page, registers.rsp));
+                    .for_each(|&page| stage.director.suspect_shared(task.space().own(page), task.space().own(registers.rsp)));
             }
             stage.stop(&task.process, Ending::TimeLimit);
         } else if stage.probe.is_silent()

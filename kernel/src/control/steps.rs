@@ -6,10 +6,9 @@ use crate::arch::{Registers, SpinGuard};
 use crate::process::Task;
 use crate::sched;
 use abi::Call;
-use abi::control::{Ending, Entry, Flags, Kind};
-use abi::linux::{CloneFlags, futex};
+use abi::control::{Ending, Entry, Flags, Kind, in_space};
+use abi::linux::futex;
 use core::sync::atomic::Ordering::Relaxed;
-use director::Stack;
 use x86_64::registers::rflags::RFlags;
 
 impl Control {
@@ -28,10 +27,12 @@ impl Control {
         // Whoever looks at the thread meanwhile must not find it in a detour.
         let home = self.breakpoints.home_of(registers.rip);
         let running_at = core::mem::replace(&mut registers.rip, home);
-        stage.note_registers(me, registers);
-        let variables = stage.director.own_variables(registers.rsp);
-        let next = stage.director.arrive(step, registers.rsp, &|| {
-            own_state(&process.space, variables.clone(), registers)
+        stage.note_registers(task, registers);
+        let stack_pointer = task.space().own(registers.rsp);
+        let variables = stage.director.own_variables(stack_pointer);
+        let variables = in_space(0, variables.start)..in_space(0, variables.end);
+        let next = stage.director.arrive(step, stack_pointer, &|| {
+            own_state(task.space(), variables.clone(), registers)
         });
         if self.obey(&mut stage, process, me, next) {
             drop(stage);
@@ -42,11 +43,11 @@ impl Control {
             && stage.director.is_watching()
             && !stage.director.step().has(Flags::SKIPS)
         {
-            process.space.close(&mut stage.loose);
+            task.space().close(&mut stage.loose);
         }
         // A signal's handler comes first. Afterwards the thread faults here again.
         let is_put_off = step.kind() == Kind::Access && task.is_signalled();
-        if process.is_ending() || is_put_off {
+        if task.must_stop() || is_put_off {
             return None;
         }
         if step.kind() == Kind::Access && stage.director.touches_freed_block() {
@@ -62,9 +63,11 @@ impl Control {
         // A probe's trap flag must not show in the flags that `syscall` saves.
         registers.r11 &= !RFlags::TRAP_FLAG.bits();
         let [address, value, size, ..] = registers.arguments();
+        let is_futex = registers.rax == Call::Futex as u64;
+        let name = |word| task.space().name(word);
         let step = Entry {
-            instruction: registers.rip - 2,
-            address,
+            instruction: task.space().own_code(registers.rip - 2),
+            address: if is_futex { name(address) } else { address },
             value,
             size: size as u32,
             call: registers.rax.try_into().unwrap_or(u16::MAX),
@@ -73,27 +76,17 @@ impl Control {
         let Some(mut stage) = self.stop_at(self.stage.lock(), task, step, registers) else {
             return false;
         };
-        stage.exit_word = task.member.exit_futex.load(Relaxed);
+        stage.exit_word = task.space().own(task.member.exit_futex.load(Relaxed));
         let operation = value & !(futex::PRIVATE | futex::CLOCK_REALTIME);
-        if registers.rax == Call::Futex as u64
-            && matches!(operation, futex::REQUEUE | futex::CMP_REQUEUE)
+        if is_futex && matches!(operation, futex::REQUEUE | futex::CMP_REQUEUE)
         {
-            stage.director.also_accessed(registers.r8, 4, true);
+            stage.director.also_accessed(name(registers.r8), 4, true);
         }
         true
     }
 
-    pub fn after_call(&self, task: &Task, call: Option<Call>, registers: &Registers) {
-        let mut stage = self.stage.lock();
-        if call == Some(Call::Clone) && registers.rax as i64 > 0 {
-            let [flags, stack, _, _, storage, _] = registers.arguments();
-            let has_storage = CloneFlags::from_bits_truncate(flags).contains(CloneFlags::SETTLS);
-            stage
-                .director
-                .spawned(Stack::new(stack, if has_storage { storage } else { 0 }));
-            task.space().close(&mut stage.loose);
-        }
-        stage.notice_wake_ups(&task.process);
+    pub fn after_call(&self, task: &Task) {
+        self.stage.lock().notice_wake_ups(&task.process);
     }
 
     /// For a call whose effects a plan could not decide.

@@ -128,8 +128,7 @@ impl Control {
             time_out(process, to);
         }
         if to != from {
-            process.space.close(&mut stage.private);
-            process.space.close(&mut stage.loose);
+            stage.close_all();
             let _or_gone =
                 process.with_thread(from, |table, id| table.set_affinity(id, CpuSet::EMPTY));
             let _or_ending =

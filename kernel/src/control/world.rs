@@ -8,10 +8,11 @@ use crate::arch::Registers;
 use crate::memory::{AddressSpace, UserPtr};
 use crate::process::{Handle, Process, Task};
 use crate::sched;
-use abi::control::{Ending, MAX_SNAPSHOT_STACK, RunFlags, Snapshot};
+use abi::control::{Ending, MAX_SNAPSHOT_STACK, RunFlags, Snapshot, in_space};
 use abi::link::Channel;
 use abi::records::Name;
-use abi::{Instant, Result, Tid};
+use abi::{Instant, Result};
+use alloc::sync::{Arc, Weak};
 use alloc::vec::Vec;
 use fastrand::Rng;
 
@@ -19,6 +20,9 @@ use fastrand::Rng;
 const PIECE: usize = 1024;
 /// How far below the stack pointer a function may keep its variables.
 const RED_ZONE: u64 = 128;
+/// In DWARF's order.
+const RSP: usize = 7;
+const RIP: usize = 16;
 
 pub struct World {
     random: Rng,
@@ -26,7 +30,7 @@ pub struct World {
     pub output_bytes: u64,
     pub snapshot_bytes: u64,
     /// Of each thread at its latest step, if the plan asks for snapshots.
-    registers: Vec<[u64; 17]>,
+    registers: Vec<([u64; 17], Weak<AddressSpace>)>,
 }
 
 impl Default for World {
@@ -111,16 +115,12 @@ impl Control {
     }
 
     fn take_snapshot(&self, stage: &mut Stage, process: &Process, position: u32) {
-        const RSP: usize = 7;
         let step = stage.director.log()[position as usize];
-        let registers = stage
-            .world
-            .registers
-            .get(step.thread.0 as usize)
-            .copied()
-            .unwrap_or_default();
-        let stack = stage.director.own_memory(registers[RSP]);
-        let stack_start = registers[RSP].saturating_sub(RED_ZONE) & !7;
+        let pose = stage.world.registers.get(step.thread.0 as usize);
+        let (registers, space) = pose.cloned().unwrap_or_default();
+        let space = space.upgrade().unwrap_or_else(|| process.space.clone());
+        let stack = stage.director.own_memory(space.own(registers[RSP]));
+        let stack_start = space.own(registers[RSP].saturating_sub(RED_ZONE) & !7);
         let stack_bytes = stack
             .end
             .saturating_sub(stack_start)
@@ -154,7 +154,7 @@ impl Control {
                 },
             );
             let _saved_in_part = copy(
-                (&process.space, stack_start),
+                (&space, in_space(0, stack_start)),
                 (&self.callers_space, to.saturating_add(header)),
                 stack_bytes,
             );
@@ -164,11 +164,12 @@ impl Control {
 }
 
 impl Stage {
-    pub(super) fn note_registers(&mut self, Tid(tid): Tid, registers: &Registers) {
+    pub(super) fn note_registers(&mut self, task: &Task, registers: &Registers) {
         if self.director.takes_snapshots() {
-            let all = &mut self.world.registers;
-            all.resize(all.len().max(tid as usize + 1), [0; _]);
-            all[tid as usize] = registers.in_dwarf_order();
+            let (all, tid) = (&mut self.world.registers, task.member.tid.0 as usize);
+            all.resize(all.len().max(tid + 1), ([0; _], Weak::new()));
+            all[tid] = (registers.in_dwarf_order(), Arc::downgrade(&task.space));
+            all[tid].0[RIP] = task.space().own_code(registers.rip);
         }
     }
 }

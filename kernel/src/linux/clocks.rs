@@ -128,6 +128,13 @@ pub fn usage(task: &mut Task, whose: i32, to: UserPtr<[[u64; 2]; 9]>) -> Result 
     task.space().write(to, usage)
 }
 
+/// `times`, in hundredths of a second.
+pub fn ticks(task: &mut Task, to: UserPtr<[u64; 4]>) -> Result<u64> {
+    let ticks = |clock: Clock| Ok::<_, Error>(clock.read(task)?.as_millis() as u64 / 10);
+    (task.space()).write_if_given(to, [ticks(Clock::ProcessCpuTime)?, 0, 0, 0])?;
+    ticks(Clock::Monotonic)
+}
+
 pub fn sleep(task: &mut Task, span: UserPtr<Timespec>, left: UserPtr<Timespec>) -> Result {
     let end = now(task) + duration(task, span)?;
     sleep_until(Deadline::At(end)).or_else(|interrupted| {

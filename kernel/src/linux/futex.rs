@@ -6,7 +6,7 @@ use super::{first_release, missing};
 use crate::memory::UserPtr;
 use crate::process::Task;
 use crate::sched::Wait;
-use crate::sync::Futexes;
+use crate::sync::{Futexes, Word};
 use abi::linux::futex::*;
 use abi::{Deadline, Error, Result};
 
@@ -39,7 +39,7 @@ pub fn call(
     } else {
         Futexes::ANY
     };
-    let word = word.aligned()?;
+    let (word, is_private) = (word.aligned()?, flags & PRIVATE != 0);
     if mask == 0 {
         return Err(Error::Invalid);
     }
@@ -49,24 +49,24 @@ pub fn call(
                 .map(|span| clocks::duration(task, span))
                 .transpose()?;
             let deadline = span.map_or(Deadline::Never, |span| clocks::deadline_after(task, span));
-            wait(task, word, value as u32, mask, deadline)
+            wait(task, (word, is_private), value as u32, mask, deadline)
         }
-        WAIT_BITSET => wait(task, word, value as u32, mask, until(task, clock)?),
+        WAIT_BITSET => wait(task, (word, is_private), value as u32, mask, until(task, clock)?),
         // As on Linux, a count of 0 wakes one.
-        WAKE | WAKE_BITSET => Ok(task.process.futexes.wake(word, value.max(1) as usize, mask)),
+        WAKE | WAKE_BITSET => Ok(task.process.futexes.wake(locate(task, (word, is_private)), value.max(1) as usize, mask)),
         REQUEUE | CMP_REQUEUE => {
             let count = |count: i32| usize::try_from(count).or(Err(Error::Invalid));
             let expected = (operation == CMP_REQUEUE).then_some(last as u32);
             task.process.futexes.requeue(
-                (word, expected),
-                other,
+                (locate(task, (word, is_private)), expected),
+                locate(task, (other, is_private)),
                 count(value)?,
                 count(fourth as i32)?,
             )
         }
-        LOCK_PI => lock(task, word, until(task, Clock::Calendar)?),
-        LOCK_PI2 => lock(task, word, until(task, clock)?),
-        TRYLOCK_PI => lock(task, word, Deadline::NOW).map_err(|error| {
+        LOCK_PI => lock(task, (word, is_private), until(task, Clock::Calendar)?),
+        LOCK_PI2 => lock(task, (word, is_private), until(task, clock)?),
+        TRYLOCK_PI => lock(task, (word, is_private), Deadline::NOW).map_err(|error| {
             if error == Error::TimedOut {
                 Error::TryAgain
             } else {
@@ -76,15 +76,26 @@ pub fn call(
         UNLOCK_PI => task
             .process
             .inheriting_futexes
-            .unlock(word, task.member.tid)
+            .unlock(locate(task, (word, is_private)), task.member.tid)
             .map(|()| 0),
         _ => missing::option(task, "futex", operation as i32, Error::NoSuchCall),
     }
 }
 
+/// An address, and whether the caller has said that no other process uses it.
+type Claim = (UserPtr<u32>, bool);
+
+#[inline(always)]
+fn locate(task: &Task, (at, is_private): Claim) -> Word<'_> {
+    match is_private {
+        true => Word::private(task.space(), at),
+        false => Word::shared(task.space(), at),
+    }
+}
+
 fn wait(
     task: &mut Task,
-    word: UserPtr<u32>,
+    word: Claim,
     expected: u32,
     mask: u32,
     deadline: Deadline,
@@ -92,7 +103,7 @@ fn wait(
     let wait = |task: &Task| {
         task.process
             .futexes
-            .wait(word, expected, mask, deadline)
+            .wait(locate(task, word), expected, mask, deadline)
             .map(|()| 0)
     };
     match deadline {
@@ -102,7 +113,7 @@ fn wait(
 }
 
 /// A signal's handler runs in the middle of the wait, and then the wait begins again.
-fn lock(task: &mut Task, word: UserPtr<u32>, deadline: Deadline) -> Result<usize> {
+fn lock(task: &mut Task, word: Claim, deadline: Deadline) -> Result<usize> {
     let find_thread = |tid| task.process.with_member(tid, |member| member.id).ok();
     let wait = Wait {
         interruptible: !first_release::applies(task),
@@ -111,7 +122,7 @@ fn lock(task: &mut Task, word: UserPtr<u32>, deadline: Deadline) -> Result<usize
     let outcome = task
         .process
         .inheriting_futexes
-        .lock(word, task.member.tid, wait, find_thread);
+        .lock(locate(task, word), task.member.tid, wait, find_thread);
     if outcome == Err(Error::Interrupted) {
         task.linux.interrupted = Some(Interrupted::Unnoticed);
     }

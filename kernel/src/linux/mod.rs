@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod clocks;
+mod family;
 mod files;
 pub mod first_release;
 mod futex;
@@ -23,18 +24,19 @@ pub use signals::Own as Private;
 
 use crate::arch::{Rank, SpinLock};
 use crate::arguments::Request;
-use crate::process::Task;
-use abi::{Call, Result};
+use crate::memory::AddressSpace;
+use crate::process::{Member, Task};
+use abi::{Call, Result, Tid};
 use alloc::collections::BTreeSet;
 use alloc::string::String;
+use alloc::sync::Arc;
 use core::sync::atomic::AtomicU64;
+use family::{Family, Image, ThreadGroup, alarm, birth, exec, ids, wait};
 use program_break::ProgramBreak;
 
-/// What Linux's calls keep in each process.
+/// What Linux's calls keep for a program and all that it forks.
 pub struct PerProcess {
-    program_break: ProgramBreak,
-    signals: signals::Shared,
-    first: ThreadGroup,
+    family: Family,
     files: files::FileSystem,
     ipc: ipc::Objects,
     /// What it has been told that we lack.
@@ -42,58 +44,77 @@ pub struct PerProcess {
 }
 
 impl PerProcess {
-    pub fn new(end_of_program: u64) -> Self {
-        Self {
+    /// And the part of its first thread.
+    pub fn new(space: Arc<AddressSpace>, end_of_program: u64) -> (Self, PerThread) {
+        let image = Arc::new(Image {
+            space,
             program_break: ProgramBreak::new(end_of_program),
-            signals: signals::Shared::default(),
-            first: ThreadGroup {
-                id: abi::Tid::MAIN,
-                files: files::PerGroup::standard(),
-            },
+        });
+        let (files, signals) = (files::PerGroup::standard(), signals::Shared::default());
+        let first = ThreadGroup::new((Tid::MAIN, Tid(0)), image, files, signals);
+        let process = Self {
+            family: Family::new(first.clone()),
             files: files::FileSystem::default(),
             ipc: ipc::Objects::default(),
             told_about: SpinLock::new(Rank::Process, BTreeSet::new()),
-        }
+        };
+        (process, PerThread::new(first))
+    }
+
+    /// Tells the host of the files that the program wrote. May sleep.
+    pub fn hand_over_files(&self) {
+        self.files.hand_over();
     }
 }
 
-/// What Linux calls a process.
-pub struct ThreadGroup {
-    id: abi::Tid,
-    files: files::PerGroup,
+/// What they keep in each thread, where the other threads can reach it.
+pub struct PerThread {
+    group: Arc<ThreadGroup>,
+    signals: signals::Mailbox,
+    /// Where it lists the robust locks that it holds.
+    robust_list: AtomicU64,
+    /// It is the kernel's, and only keeps its process's alarm.
+    is_alarm: bool,
+}
+
+impl PerThread {
+    fn new(group: Arc<ThreadGroup>) -> Self {
+        Self {
+            group,
+            signals: signals::Mailbox::default(),
+            robust_list: 0.into(),
+            is_alarm: false,
+        }
+    }
+
+    /// Call it before the thread can run.
+    pub fn enrol(member: &Arc<Member>) {
+        member.linux.group.admit(member);
+    }
+
+    pub fn space(&self) -> Option<Arc<AddressSpace>> {
+        Some(self.group.image()?.space.clone())
+    }
 }
 
 impl Task {
-    fn group(&self) -> &ThreadGroup {
-        &self.process.linux.first
-    }
-
     /// Tells the explorer that this call depends on the object that `key` stands for.
     fn uses(&self, key: u64, changes: bool) {
         if let Some(control) = &self.process.control {
             control.note_use(key, changes);
         }
     }
-
-    /// Sends a signal to the calling thread.
-    fn raise(&self, number: u8) {
-        let signal = signals::Signal::known(number);
-        let _it_is_there = self.process.send_signal(signal, Some(self.member.tid));
-    }
-}
-
-/// What they keep in each thread, where the other threads can reach it.
-#[derive(Default)]
-pub struct PerThread {
-    signals: signals::Mailbox,
-    /// Where it lists the robust locks that it holds.
-    robust_list: AtomicU64,
 }
 
 /// The calling thread is exiting, and the rest of its process goes on.
 pub fn thread_is_leaving(task: &Task) {
-    robust::mark_abandoned(&task.process, &task.member);
+    robust::mark_abandoned(task);
     task.take_no_more_signals();
+}
+
+/// It has passed on its locks and woken whoever joins it, or else the whole process is ending.
+pub fn thread_has_left(task: &Task) {
+    task.leave_group();
 }
 
 #[inline(always)]
@@ -105,13 +126,24 @@ pub fn dispatch(call: Call, request: Request) -> Result<u64> {
         Call::Mremap => request.to(memory::resize),
         Call::Brk => request.to(memory::move_break),
         Call::Madvise => request.to(memory::advise),
+        Call::Msync => request.to(memory::synchronize),
 
-        Call::Clone => threads::clone(request),
+        Call::Clone => birth::clone(request),
+        Call::Fork => birth::fork(request),
+        Call::Vfork => birth::vfork(request),
+        Call::Execve => request.to(exec::execute),
+        Call::Wait4 => request.to(wait::with_status),
+        Call::Waitid => request.to(wait::with_info),
+        Call::Getppid => request.to(ids::parent),
+        Call::Getpgrp => request.to(ids::own_crew),
+        Call::Getpgid => request.to(ids::crew),
+        Call::Setpgid => request.to(ids::set_crew),
+        Call::Setsid => request.to(ids::new_session),
         Call::Exit => request.to(threads::exit),
         Call::ExitGroup => request.to(threads::exit_all),
-        Call::Getpid => Ok(Task::OWN_PID.into()),
+        Call::Getpid => Ok(request.task.group().id.0.into()),
         Call::Gettid => Ok(request.task.member.tid.0.into()),
-        Call::Getppid | Call::Getuid | Call::Geteuid | Call::Getgid | Call::Getegid => Ok(0),
+        Call::Getuid | Call::Geteuid | Call::Getgid | Call::Getegid => Ok(0),
         Call::Prctl => request.to(threads::name),
         Call::ArchPrctl => request.to(threads::thread_pointer),
         Call::SetTidAddress => request.to(threads::set_exit_futex),
@@ -136,6 +168,10 @@ pub fn dispatch(call: Call, request: Request) -> Result<u64> {
         Call::Gettimeofday => request.to(clocks::time_of_day),
         Call::Time => request.to(clocks::seconds),
         Call::Getrusage => request.to(clocks::usage),
+        Call::Times => request.to(clocks::ticks),
+        Call::Alarm => request.to(alarm::in_seconds),
+        Call::Getitimer => request.to(alarm::get_timer),
+        Call::Setitimer => request.to(alarm::set_timer),
         Call::Nanosleep => request.to(clocks::sleep),
         Call::ClockNanosleep => request.to(clocks::sleep_by),
 

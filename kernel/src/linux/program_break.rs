@@ -10,6 +10,13 @@ pub struct ProgramBreak {
     now: SpinLock<u64>,
 }
 
+impl Clone for ProgramBreak {
+    fn clone(&self) -> Self {
+        let now = SpinLock::new(Rank::Process, *self.now.lock());
+        Self { now, ..*self }
+    }
+}
+
 impl ProgramBreak {
     pub fn new(lowest: u64) -> Self {
         Self {

@@ -4,8 +4,8 @@
 //! that each thread holds, and the kernel reads it when the thread exits.
 
 use crate::memory::UserPtr;
-use crate::process::{Member, Process};
-use crate::sync::Futexes;
+use crate::process::Task;
+use crate::sync::{Futexes, Word};
 use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
@@ -24,9 +24,9 @@ abi::record! {
     }
 }
 
-pub fn mark_abandoned(process: &Process, member: &Member) {
-    let list = UserPtr::<Head>::new(member.linux.robust_list.load(Relaxed));
-    let Some(Ok(head)) = list.given().map(|list| process.space.read(list)) else {
+pub fn mark_abandoned(task: &Task) {
+    let list = UserPtr::<Head>::new(task.member.linux.robust_list.load(Relaxed));
+    let Some(Ok(head)) = list.given().map(|list| task.space().read(list)) else {
         return;
     };
     let mut entry = head.first;
@@ -35,34 +35,32 @@ pub fn mark_abandoned(process: &Process, member: &Member) {
             break;
         }
         // Read first: once it is marked, another thread may take the lock and relink it.
-        let Ok(next) = process.space.read(UserPtr::new(entry & !INHERITS)) else {
+        let Ok(next) = task.space().read(UserPtr::new(entry & !INHERITS)) else {
             break;
         };
-        mark(process, member, entry, head.offset);
+        mark(task, entry, head.offset);
         entry = next;
     }
     if head.in_progress != 0 {
-        mark(process, member, head.in_progress, head.offset);
+        mark(task, head.in_progress, head.offset);
         // It may have let go of the lock, or been woken to take it, and have woken nobody since.
         let word = UserPtr::new(head.in_progress.wrapping_add_signed(head.offset));
-        if process
-            .space
+        if task.space()
             .load_word(word)
             .is_ok_and(|value| value & OWNER == 0)
         {
-            process.futexes.wake(word, 1, Futexes::ANY);
+            task.process.futexes.wake(Word::shared(task.space(), word), 1, Futexes::ANY);
         }
     }
 }
 
-fn mark(process: &Process, member: &Member, entry: u64, offset: i64) {
+fn mark(task: &Task, entry: u64, offset: i64) {
     let word = UserPtr::new((entry & !INHERITS).wrapping_add_signed(offset));
-    let abandon = |value| (value & OWNER == member.tid.0).then_some(value & WAITERS | OWNER_DIED);
-    let marked = process
-        .space
+    let abandon = |value| (value & OWNER == task.member.tid.0).then_some(value & WAITERS | OWNER_DIED);
+    let marked = task.space()
         .with_word(word, |word| word.try_update(SeqCst, SeqCst, abandon));
     // The waiters at an inheriting futex are handed the lock instead.
     if matches!(marked, Ok(Ok(_))) && entry & INHERITS == 0 {
-        process.futexes.wake(word, 1, Futexes::ANY);
+        task.process.futexes.wake(Word::shared(task.space(), word), 1, Futexes::ANY);
     }
 }

@@ -1,15 +1,13 @@
-//! Making, naming and ending threads.
+//! Naming and ending threads.
 
-use super::signals::Mailbox;
-use super::{PerThread, first_release, missing, scheduling};
-use crate::arch::fpu::Fpu;
+use super::{first_release, missing, scheduling};
 use crate::arch::{USER_END, cpu};
-use crate::arguments::{self, Request};
+use crate::arguments;
 use crate::memory::UserPtr;
-use crate::process::{Birth, Task};
+use crate::process::{Task, exit_record};
 use crate::sched;
-use abi::linux::{ARCH_GET_FS, ARCH_SET_FS, CloneFlags, PR_GET_NAME, PR_SET_NAME};
-use abi::records::Name;
+use abi::linux::{ARCH_GET_FS, ARCH_SET_FS, PR_GET_NAME, PR_SET_NAME};
+use abi::records::{ExitCause, Name};
 use abi::{Error, Result, Tid};
 use core::sync::atomic::Ordering::Relaxed;
 use x86_64::VirtAddr;
@@ -17,51 +15,7 @@ use x86_64::VirtAddr;
 const NAME_BYTES: usize = 15;
 const ROBUST_HEAD_BYTES: usize = 24;
 
-#[inline(never)]
-pub fn clone(Request { task, registers }: Request) -> Result<u64> {
-    let [flags, stack, for_parent, for_child, storage, _] = registers.arguments();
-    let flags = CloneFlags::from_bits_truncate(flags);
-    if !flags.contains(CloneFlags::VM | CloneFlags::SIGHAND | CloneFlags::THREAD) {
-        return missing::call(task, syscalls::Sysno::fork as u64);
-    }
-    let if_asked = |flag, word| UserPtr::<u32>::new(if flags.contains(flag) { word } else { 0 });
-    let table = sched::lock();
-    let me = table.thread(task.member.id);
-    let (parameters, policy) = (me.own(), me.data.policy);
-    drop(table);
-
-    let mut birth = Birth {
-        registers: registers.clone(),
-        fpu: Fpu::current(),
-        thread_pointer: if flags.contains(CloneFlags::SETTLS) {
-            in_ring_3(storage)?
-        } else {
-            cpu::thread_pointer()
-        },
-        parameters,
-        policy,
-        linux: PerThread {
-            signals: Mailbox::new(task.member.linux.signals.blocked()),
-            robust_list: 0.into(),
-        },
-        exit_futex: if_asked(CloneFlags::CHILD_CLEARTID, for_child),
-    };
-    birth.registers.rax = 0;
-    if stack != 0 {
-        birth.registers.rsp = stack;
-    }
-    let announce = |Tid(tid)| {
-        for word in [
-            if_asked(CloneFlags::PARENT_SETTID, for_parent),
-            if_asked(CloneFlags::CHILD_SETTID, for_child),
-        ] {
-            let _ignored_as_on_linux = task.space().write_if_given(word, tid);
-        }
-    };
-    Task::start(&task.process, birth, announce).map(|tid| tid.0.into())
-}
-
-fn in_ring_3(address: u64) -> Result<VirtAddr> {
+pub fn in_ring_3(address: u64) -> Result<VirtAddr> {
     if address < USER_END {
         Ok(VirtAddr::new(address))
     } else {
@@ -75,7 +29,8 @@ pub fn exit(task: &mut Task, status: i32) -> Result {
 }
 
 pub fn exit_all(task: &mut Task, status: i32) -> Result {
-    task.process.exit(status as u8, task.member.tid);
+    let exit = exit_record(ExitCause::Exited, status as u8, task.member.tid);
+    task.group().end(&task.process, exit);
     Ok(())
 }
 

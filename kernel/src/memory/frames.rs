@@ -85,7 +85,14 @@ pub fn low_pages_for_other_cpus(map: &[MemoryRegion]) -> Option<PhysAddr> {
 
 /// A frame full of zeros.
 pub fn allocate(claimant: Claimant) -> Result<PhysFrame> {
-    let frame = {
+    let frame = allocate_as_it_is(claimant)?;
+    // SAFETY: the frame is ours alone.
+    unsafe { physical::<u8>(frame.start_address()).write_bytes(0, PAGE as usize) };
+    Ok(frame)
+}
+
+/// With whatever was in it, so the caller must fill all of it.
+pub fn allocate_as_it_is(claimant: Claimant) -> Result<PhysFrame> {
         let mut frames = FRAMES.lock();
         if claimant == Claimant::Program && frames.free <= RESERVE {
             return Err(Error::OutOfMemory);
@@ -94,10 +101,6 @@ pub fn allocate(claimant: Claimant) -> Result<PhysFrame> {
         let frame = frames.pop().or_else(|| carved(&mut frames));
         let frame = frame.ok_or(Error::OutOfMemory)?;
         *frames.sharers(frame) = 0;
-        frame
-    };
-    // SAFETY: the frame is ours alone.
-    unsafe { physical::<u8>(frame.start_address()).write_bytes(0, PAGE as usize) };
     Ok(frame)
 }
 

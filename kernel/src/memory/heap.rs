@@ -59,7 +59,7 @@ pub fn concatenate<T: Copy>(parts: &[&[T]], claimant: Claimant) -> Result<Vec<T>
     Ok(all)
 }
 
-fn check_room_for(bytes: usize, claimant: Claimant) -> Result {
+pub fn check_room_for(bytes: usize, claimant: Claimant) -> Result {
     let eighths = match claimant {
         Claimant::Program => 5,
         Claimant::System => 6,

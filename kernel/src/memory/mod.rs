@@ -1,8 +1,10 @@
 //! Physical frames, the kernel's heap and stacks, and each process's address space.
 
+mod fork;
 pub mod frames;
 pub mod heap;
 pub mod kernel_space;
+mod names;
 mod overlay;
 mod page_table;
 mod regions;
@@ -13,6 +15,7 @@ mod unlocked;
 mod user;
 mod watch;
 
+pub use names::Location;
 pub use overlay::Overlay;
 pub use regions::Backing;
 pub use shared::{Mapped, SharedPages};

@@ -55,6 +55,20 @@ impl Regions {
         }
     }
 
+    pub fn try_clone(&self) -> Result<Self> {
+        heap::check_room_for(self.by_start.len() * 2 * size_of::<Region>(), self.claimant)?;
+        Ok(Self {
+            by_start: self.by_start.clone(),
+            claimant: self.claimant,
+        })
+    }
+
+    pub fn shared(&self) -> impl Iterator<Item = Range<u64>> {
+        let all = self.by_start.iter();
+        let shared = all.filter(|(_, region)| matches!(region.backing, Backing::Shared { .. }));
+        shared.map(|(&start, region)| start..region.end)
+    }
+
     pub fn find(&self, address: u64) -> Option<&Region> {
         let (_, region) = self.by_start.range(..=address).next_back()?;
         (address < region.end).then_some(region)

@@ -6,12 +6,15 @@ use abi::Result;
 use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use spin::Once;
 use x86_64::structures::paging::PhysFrame;
 
 /// It has no length, and reads as zeros wherever nothing was written. No method sleeps.
 pub struct SharedPages {
     frames: SpinLock<BTreeMap<u64, PhysFrame>>,
     mappings: AtomicUsize,
+    /// Where each process maps it if it can. See `AddressSpace::name`.
+    pub(super) home: Once<u64>,
 }
 
 /// One mapping's hold on them.
@@ -22,6 +25,7 @@ impl SharedPages {
         Arc::new(Self {
             frames: SpinLock::new(Rank::SharedPages, BTreeMap::new()),
             mappings: 0.into(),
+            home: Once::new(),
         })
     }
 
@@ -48,6 +52,13 @@ impl SharedPages {
             unsafe { byte(frame_at(frames, at)?, at).copy_from(piece.as_ptr(), piece.len()) }
         }
         Ok(())
+    }
+
+    /// The offsets, within `range`, of the pages that may hold anything but zeros.
+    pub fn pages_with_contents(&self, range: core::ops::Range<u64>) -> alloc::vec::Vec<u64> {
+        let frames = self.frames.lock();
+        let pages = frames.range(range.start / PAGE..range.end.div_ceil(PAGE));
+        pages.map(|(&page, _)| page * PAGE).collect()
     }
 
     /// Makes it zeros from `offset` on.

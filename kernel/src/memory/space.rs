@@ -1,5 +1,6 @@
 //! A process's address space. A page gets its frame when it is first touched.
 
+use super::fork::frame_of;
 use super::page_table::PageTables;
 use super::regions::{Backing, Region, Regions};
 use super::{Claimant, Overlay, frames, kernel_space};
@@ -9,6 +10,7 @@ use abi::{Error, Result};
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::ops::Range;
+use core::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use x86_64::VirtAddr;
 use x86_64::structures::idt::PageFaultErrorCode as Reason;
 use x86_64::structures::paging::page_table::PageTableEntry;
@@ -19,7 +21,9 @@ const USER_START: u64 = 0x1_0000;
 /// Where mappings go that do not ask for a place.
 const ANYWHERE: Range<u64> = 0x6000_0000_0000..0x7f00_0000_0000;
 /// The frame is part of a program's file, shared by all that run it, and not ours to free.
-const BORROWED: Flags = Flags::BIT_9;
+pub(super) const BORROWED: Flags = Flags::BIT_9;
+/// The frame is one of some [`SharedPages`](super::SharedPages), so a write is meant to be seen.
+pub(super) const SHARED: Flags = Flags::BIT_11;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
@@ -56,12 +60,17 @@ impl Pages {
 pub struct AddressSpace {
     pub(super) root: PhysFrame,
     mappings: SpinLock<Mappings>,
+    /// Among those of one program and all that it forks. These four are for `names`.
+    pub(super) number: u16,
+    pub is_foreign: bool,
+    pub(super) has_shared: AtomicBool,
+    pub(super) homes_taken: Arc<AtomicU64>,
 }
 
 pub(super) struct Mappings {
     pub tables: PageTables,
-    regions: Regions,
-    claimant: Claimant,
+    pub regions: Regions,
+    pub claimant: Claimant,
     /// Writable pages are closed to ring 3 until they are opened. See `watch`.
     pub is_watched: bool,
     pub overlay: Option<Arc<Overlay>>,
@@ -82,7 +91,29 @@ impl AddressSpace {
         Ok(Self {
             root,
             mappings: SpinLock::new(Rank::AddressSpace, mappings),
+            number: 0,
+            is_foreign: false,
+            has_shared: false.into(),
+            homes_taken: Arc::default(),
         })
+    }
+
+    /// An empty one, for a process of the same family.
+    pub fn successor(&self, number: u16) -> Result<Self> {
+        let (claimant, is_watched) = {
+            let mappings = self.lock();
+            (mappings.claimant, mappings.is_watched)
+        };
+        let mut new = Self::new(claimant)?;
+        new.mappings_mut().is_watched = is_watched;
+        (new.number, new.is_foreign) = (number, self.is_foreign);
+        new.has_shared = self.has_shared.load(Relaxed).into();
+        new.homes_taken = self.homes_taken.clone();
+        Ok(new)
+    }
+
+    pub(super) fn mappings_mut(&mut self) -> &mut Mappings {
+        self.mappings.get_mut()
     }
 
     /// Makes this the address space that this CPU's ring 3 sees.
@@ -108,9 +139,8 @@ impl AddressSpace {
             .ok_or(Error::OutOfMemory)?;
         let mut mappings = self.lock();
         mappings.regions.check_room()?;
-        let start = mappings
-            .regions
-            .find_gap(bytes, ANYWHERE)
+        let start = (self.house(&mappings, &backing, bytes))
+            .or_else(|| mappings.regions.find_gap(bytes, ANYWHERE))
             .ok_or(Error::OutOfMemory)?;
         if let Backing::File { address, .. } | Backing::Shared { address, .. } = &mut backing {
             *address = start;
@@ -128,6 +158,7 @@ impl AddressSpace {
         if !mappings.regions.is_vacant(&range) {
             return Err(Error::Exists);
         }
+        self.house(&mappings, &backing, range.end - range.start);
         mappings.regions.insert(range, protection, backing);
         Ok(())
     }
@@ -142,6 +173,7 @@ impl AddressSpace {
         let mut mappings = self.lock();
         mappings.check_may_map(&range)?;
         mappings.regions.remove(&range)?;
+        self.house(&mappings, &backing, range.end - range.start);
         mappings.regions.insert(range.clone(), protection, backing);
         change_pages(&mut mappings, range, |entry| entry.set_unused());
         Ok(())
@@ -175,9 +207,11 @@ impl AddressSpace {
         mappings.regions.protect(&range, protection)?;
         let flags = mappings.closed_if_watched(flags_for(protection));
         change_pages(&mut mappings, range, |entry| {
-            match entry.flags().contains(BORROWED) {
-                true => entry.set_unused(), // The next touch decides again whether it needs a copy.
-                false => entry.set_flags(flags),
+            match entry.flags() & (BORROWED | SHARED) {
+                BORROWED => entry.set_unused(), // The next touch decides again whether it needs a copy.
+                SHARED => entry.set_flags(flags | SHARED),
+                _ if frames::is_shared(frame_of(entry)) => entry.set_flags(flags - Flags::WRITABLE),
+                _ => entry.set_flags(flags),
             }
         });
         Ok(())
@@ -238,8 +272,11 @@ impl Mappings {
                 None => frame_for(region, page, self.claimant)?,
             };
             entry.set_frame(frame, flags | origin);
+        } else if access == Access::Write && !self.is_watched && !entry.flags().contains(Flags::WRITABLE) {
+            self.unshare(page)?;
+            return self.fill(page, access);
         }
-        Ok(PhysFrame::containing_address(entry.addr()))
+        Ok(frame_of(entry))
     }
 
     fn check_may_map(&self, range: &Range<u64>) -> Result {
@@ -267,10 +304,7 @@ fn frame_for(region: &Region, page: u64, claimant: Claimant) -> Result<(PhysFram
             offset,
             ref pages,
         } => {
-            return Ok((
-                pages.0.share_frame(offset + (page - address))?,
-                Flags::empty(),
-            ));
+            return Ok((pages.0.share_frame(offset.wrapping_add(page - address))?, SHARED));
         }
         Backing::Zeros => &[],
         Backing::File { address, bytes } => {
@@ -330,8 +364,8 @@ pub(super) fn change_pages(
 /// No CPU may reach the entry's frame through it any more.
 unsafe fn release(entry: &PageTableEntry) {
     if !entry.flags().contains(BORROWED) {
-        // SAFETY: this entry was the frame's only user.
-        unsafe { frames::free(PhysFrame::containing_address(entry.addr())) }
+        // SAFETY: this entry was one of the frame's owners.
+        unsafe { frames::free(frame_of(entry)) }
     }
 }
 

@@ -46,7 +46,7 @@ impl OpenPages {
     }
 }
 
-fn closed(flags: Flags) -> Flags {
+pub(super) fn closed(flags: Flags) -> Flags {
     if flags.intersects(Flags::WRITABLE | AJAR) {
         (flags | Flags::WRITABLE) - Flags::USER_ACCESSIBLE - AJAR
     } else {

@@ -65,6 +65,9 @@ impl Process {
         if is_bad {
             // Without the memory for them, the report is only shorter.
             ending.threads = self.thread_records(&state, &mut table).unwrap_or_default();
+            let crashed = state.crashed.filter(|thread| !state.members.contains_key(&thread.tid));
+            ending.threads.extend(crashed);
+            ending.threads.sort_unstable_by_key(|thread| thread.tid);
             let queues = table.lock_records(Some(self.pid)).unwrap_or_default();
             ending.locks =
                 heap::concatenate(&[&queues, &read_holds], Claimant::System).unwrap_or(queues);
@@ -149,8 +152,20 @@ impl Process {
 }
 
 impl Task {
+    /// The process goes on for now, but will end with this thread's crash as its cause.
+    pub fn note_crash(&self, registers: &Registers) {
+        self.process.state.lock().crashed = Some(ThreadRecord {
+            pid: self.process.pid,
+            tid: self.member.tid,
+            registers: registers.in_dwarf_order(),
+            ..ThreadRecord::default()
+        });
+    }
+
     /// Only the thread itself knows where it was in ring 3.
     pub fn note_last_registers(&self, registers: &Registers) {
+        let mut registers = registers.clone();
+        registers.rip = self.space().own_code(registers.rip);
         if let Some(Ending { threads, .. }) = &mut self.process.state.lock().ending
             && let Ok(position) =
                 threads.binary_search_by_key(&self.member.tid, |record| record.tid)

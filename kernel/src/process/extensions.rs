@@ -2,4 +2,4 @@
 //! explorer. Each keeps a field in a process or a thread, and is told when a thread comes or goes.
 
 pub use crate::control::{Control, LastBreakpoints};
-pub use crate::linux::{PerProcess, PerThread, Private, thread_is_leaving};
+pub use crate::linux::{PerProcess, PerThread, Private, thread_has_left, thread_is_leaving};

@@ -13,8 +13,8 @@ mod undertaker;
 
 pub use ending::exit_record;
 pub use handles::Handle;
-pub use spawn::{spawn, spawn_with};
-pub use task::{Birth, Member, Task};
+pub use spawn::{load, spawn, spawn_with};
+pub use task::{Birth, Life, Member, Task};
 
 use crate::arch::{Rank, SpinLock};
 use crate::memory::{AddressSpace, Claimant};
@@ -23,7 +23,7 @@ use crate::sync::{Futexes, InheritingFutexes};
 use abi::bundle::INIT;
 use abi::linux::signal;
 use abi::options::SpawnFlags;
-use abi::records::{Name, ProcessRecord};
+use abi::records::{Name, ProcessRecord, ThreadRecord};
 use abi::{Error, Pid, Result, Tid};
 use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
@@ -39,6 +39,7 @@ pub struct Process {
     pub claimant: Claimant,
     group: Group,
     load_bias: u64,
+    /// That of its first thread. Linux's `fork` gives other threads others.
     pub space: Arc<AddressSpace>,
     pub futexes: Futexes,
     pub inheriting_futexes: InheritingFutexes,
@@ -63,6 +64,8 @@ struct State {
     /// The CPU time of those that have left.
     past_cpu_time: Duration,
     ending: Option<ending::Ending>,
+    /// A thread that crashed while others went on, for the report.
+    crashed: Option<ThreadRecord>,
 }
 
 /// Starts the first process, and the thread that ends deadlocked ones.

@@ -1,7 +1,7 @@
 //! Starting a process from an executable in the bundle.
 
-use super::extensions::{Control, PerProcess};
-use super::{Birth, Process, Task, table};
+use super::extensions::{Control, PerProcess, PerThread};
+use super::{Birth, Life, Process, Task, table};
 use crate::arch::Registers;
 use crate::arch::fpu::Fpu;
 use crate::devices::{bundle, random};
@@ -35,8 +35,8 @@ pub fn spawn_with(
     flags: SpawnFlags,
     control: Option<Arc<Control>>,
 ) -> Result<Pid> {
-    let executable = Executable::parse(bundle::file(file).ok_or(Error::NotFound)?)
-        .ok_or(Error::BadExecutable)?;
+    let bytes = bundle::file(file).ok_or(Error::NotFound)?;
+    let executable = Executable::parse(bytes).ok_or(Error::BadExecutable)?;
     if arguments.last() != Some(&0) {
         return Err(Error::Invalid);
     }
@@ -49,16 +49,9 @@ pub fn spawn_with(
         parent.map_or(Ok(()), Process::check_trusted)?;
     }
     heap::check_room(claimant)?;
-    let space = Arc::new(AddressSpace::new(claimant)?);
-    let mut seed = [0; 16];
-    match &control {
-        Some(control) => {
-            control.prepare(&space)?;
-            control.fill_random(&mut seed)
-        }
-        None => random::fill(&mut seed),
-    }
-    let registers = load(&space, &executable, arguments, seed)?;
+    let (space, words) = (AddressSpace::new(claimant)?, [arguments, &[]]);
+    let life = load(space, (bytes, &executable), words, control.as_deref())?;
+    let (linux, first_thread) = PerProcess::new(life.space.clone(), executable.end());
 
     let process = table::add(claimant, |pid, group| Process {
         pid,
@@ -73,10 +66,10 @@ pub fn spawn_with(
         claimant,
         group,
         load_bias: executable.bias,
-        linux: PerProcess::new(executable.end()),
-        futexes: Futexes::new(space.clone()),
-        inheriting_futexes: InheritingFutexes::new(space.clone()),
-        space,
+        linux,
+        futexes: Futexes::new(),
+        inheriting_futexes: InheritingFutexes::new(),
+        space: life.space.clone(),
         handles: Default::default(),
         lock_order: Default::default(),
         control,
@@ -85,28 +78,36 @@ pub fn spawn_with(
         state: Process::new_state(),
     })?;
     let birth = Birth {
-        registers,
-        fpu: Fpu::initial(),
-        thread_pointer: VirtAddr::zero(),
+        tid: process.new_tid(),
+        life,
+        errand: None,
         parameters: Parameters {
             priority: Priority::NORMAL,
             affinity: CpuSet::ALL,
         },
         policy: Policy::Other,
-        linux: Default::default(),
+        linux: first_thread,
         exit_futex: UserPtr::new(0),
     };
-    Task::start(&process, birth, |_| {}).inspect_err(|_| table::withdraw(&process))?;
+    Task::start(&process, birth, PerThread::enrol).inspect_err(|_| table::withdraw(&process))?;
     Ok(process.pid)
 }
 
-/// Maps the program and its stack, and returns the registers that it starts with.
-fn load(
-    space: &AddressSpace,
-    executable: &Executable<'static>,
-    arguments: &[u8],
-    seed: [u8; 16],
-) -> Result<Registers> {
+/// Maps the program and its stack into an empty space. `words` are its arguments and environment.
+pub fn load(
+    mut space: AddressSpace,
+    (file, executable): (&[u8], &Executable<'static>),
+    words: [&[u8]; 2],
+    control: Option<&Control>,
+) -> Result<Life> {
+    let mut seed = [0; 16];
+    match control {
+        Some(control) => {
+            control.prepare(&mut space, file)?;
+            control.fill_random(&mut seed)
+        }
+        None => random::fill(&mut seed),
+    }
     for segment in &executable.segments {
         let (address, end) = (segment.pages.start, segment.pages.end);
         let backing = Backing::File {
@@ -125,6 +126,11 @@ fn load(
     let write = |at, bytes: &[u8]| space.write_bytes(UserPtr::new(at), bytes);
     let mut registers = Registers::default();
     registers.rip = executable.entry;
-    registers.rsp = loader::first_stack(executable, (arguments, seed), MAIN_STACK_TOP, write)?;
-    Ok(registers)
+    registers.rsp = loader::first_stack(executable, (words, seed), MAIN_STACK_TOP, write)?;
+    Ok(Life {
+        registers,
+        fpu: Fpu::initial(),
+        thread_pointer: VirtAddr::zero(),
+        space: Arc::new(space),
+    })
 }

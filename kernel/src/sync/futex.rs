@@ -5,18 +5,15 @@
 //! means. All it promises is that comparing the word and joining the queue are one step, so a
 //! thread that changes the word and then calls `wake` cannot fall between the two.
 
-use super::futex_map::FutexMap;
+use super::futex_map::{FutexMap, Word};
 use crate::arch::{Rank, SpinLock};
-use crate::memory::{AddressSpace, UserPtr};
 use crate::sched::{self, Wait};
 use abi::options::Protocol;
 use abi::records::LockKind;
 use abi::{Deadline, Error, Result};
-use alloc::sync::Arc;
 
 /// Those of one process.
 pub struct Futexes {
-    space: Arc<AddressSpace>,
     map: SpinLock<FutexMap>,
 }
 
@@ -24,9 +21,8 @@ impl Futexes {
     /// The mask that matches every other.
     pub const ANY: u32 = u32::MAX;
 
-    pub fn new(space: Arc<AddressSpace>) -> Self {
+    pub fn new() -> Self {
         Self {
-            space,
             map: SpinLock::new(
                 Rank::Futexes,
                 FutexMap::new(LockKind::Futex, Protocol::None),
@@ -36,9 +32,9 @@ impl Futexes {
 
     /// Sleeps until a `wake` whose mask overlaps `mask`. Fails at once with `TryAgain` unless
     /// `word` holds `expected`. A signal interrupts it.
-    pub fn wait(&self, word: UserPtr<u32>, expected: u32, mask: u32, deadline: Deadline) -> Result {
+    pub fn wait(&self, word: Word, expected: u32, mask: u32, deadline: Deadline) -> Result {
         let mut map = self.map.lock();
-        self.expect(word, expected)?;
+        Self::expect(word, expected)?;
         let waiters = map.find_or_make(word)?;
         waiters.sleep_as(
             map,
@@ -50,7 +46,7 @@ impl Futexes {
     }
 
     /// Wakes up to `most` waiters, and returns how many. Never sleeps.
-    pub fn wake(&self, word: UserPtr<u32>, most: usize, mask: u32) -> usize {
+    pub fn wake(&self, word: Word, most: usize, mask: u32) -> usize {
         let map = self.map.lock();
         let Some(waiters) = map.find(word) else {
             return 0;
@@ -74,13 +70,13 @@ impl Futexes {
     /// broadcast need not start a stampede for one mutex. Returns how many it woke or moved.
     pub fn requeue(
         &self,
-        (from, expected): (UserPtr<u32>, Option<u32>),
-        to: UserPtr<u32>,
+        (from, expected): (Word, Option<u32>),
+        to: Word,
         wake: usize,
         shift: usize,
     ) -> Result<usize> {
         let mut map = self.map.lock();
-        expected.map_or(Ok(()), |expected| self.expect(from, expected))?;
+        expected.map_or(Ok(()), |expected| Self::expect(from, expected))?;
         let Some(source) = map.find(from).cloned() else {
             return Ok(0);
         };
@@ -97,8 +93,8 @@ impl Futexes {
         Ok(woken + moved)
     }
 
-    fn expect(&self, word: UserPtr<u32>, expected: u32) -> Result {
-        if self.space.load_word(word)? == expected {
+    fn expect(word: Word, expected: u32) -> Result {
+        if word.space.load_word(word.at)? == expected {
             Ok(())
         } else {
             Err(Error::TryAgain)

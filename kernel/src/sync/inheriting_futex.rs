@@ -5,28 +5,25 @@
 //! A thread that finds it taken comes here, sets the word's `WAITERS` bit so that the owner's
 //! quick unlock will fail, and sleeps in a queue owned by that thread: a turnstile.
 
-use super::futex_map::FutexMap;
+use super::futex_map::{FutexMap, Word};
 use crate::arch::{Rank, SpinLock};
-use crate::memory::{AddressSpace, UserPtr};
+use crate::memory::AddressSpace;
 use crate::sched::{self, Table, ThreadId, Wait, WaitQueue, current, time};
 use abi::linux::futex::{OWNER, OWNER_DIED, WAITERS};
 use abi::options::Protocol;
 use abi::records::LockKind;
 use abi::{Error, Result, Tid};
-use alloc::sync::Arc;
 use core::sync::atomic::{AtomicU32, Ordering::SeqCst};
 
 /// Those of one process.
 pub struct InheritingFutexes {
-    space: Arc<AddressSpace>,
     map: SpinLock<FutexMap>,
 }
 
 impl InheritingFutexes {
-    pub fn new(space: Arc<AddressSpace>) -> Self {
+    pub fn new() -> Self {
         let map = FutexMap::new(LockKind::InheritingFutex, Protocol::Inherit);
         Self {
-            space,
             map: SpinLock::new(Rank::Futexes, map),
         }
     }
@@ -37,7 +34,7 @@ impl InheritingFutexes {
     /// [`abandon`](Self::abandon), or in [`wait_out_lockers`](Self::wait_out_lockers).
     pub fn lock(
         &self,
-        word: UserPtr<u32>,
+        word: Word,
         me: Tid,
         how: Wait,
         find_thread: impl Fn(Tid) -> Option<ThreadId>,
@@ -49,7 +46,7 @@ impl InheritingFutexes {
         // Or ring 3 could keep us here, by changing the word again and again.
         let mut retries = 8;
         let owner = loop {
-            let before = self.with(word, |word| {
+            let before = with(word, |word| {
                 word.update(SeqCst, SeqCst, |value| match value {
                     _ if can_take(value) => value & OWNER_DIED | me.0,
                     _ if value & OWNER == me.0 => value,
@@ -67,7 +64,7 @@ impl InheritingFutexes {
             // The first waiter tells the kernel who the owner is. Later ones take its word for it.
             match find_thread(Tid(before & OWNER)) {
                 // It has exited since we looked, and has marked the lock as abandoned.
-                None if self.space.load_word(word)? != before | WAITERS && retries > 0 => {
+                None if word.space.load_word(word.at)? != before | WAITERS && retries > 0 => {
                     retries -= 1
                 }
                 owner => break Some(owner.ok_or(Error::NoSuchThread)?),
@@ -92,10 +89,10 @@ impl InheritingFutexes {
     }
 
     /// Hands over to the first waiter. Never sleeps.
-    pub fn unlock(&self, word: UserPtr<u32>, me: Tid) -> Result {
+    pub fn unlock(&self, word: Word, me: Tid) -> Result {
         let map = self.map.lock();
         let turnstile = map.find(word);
-        self.with(word, |word| {
+        with(word, |word| {
             if word.load(SeqCst) & OWNER != me.0 {
                 return Err(Error::NotOwner);
             }
@@ -110,12 +107,12 @@ impl InheritingFutexes {
     }
 
     /// The calling thread is exiting. Its waiters get its locks, and are told.
-    pub fn abandon(&self) {
+    pub fn abandon(&self, space: &AddressSpace) {
         let map = self.map.lock();
         if sched::lock().thread(current()).owns().is_empty() {
             return;
         }
-        for (word, turnstile) in map.iter().filter(|(_, turnstile)| turnstile.is_mine()) {
+        for (word, turnstile) in map.within(space, WaitQueue::is_mine) {
             let pass_on = |word: &AtomicU32| {
                 let mut table = sched::lock();
                 let heir = hand_on(&mut table, turnstile);
@@ -124,7 +121,7 @@ impl InheritingFutexes {
                 }
             };
             // If the word is gone, the scheduler passes the turnstile on with our other locks.
-            let _unmapped = self.with(word, pass_on);
+            let _unmapped = with(word, pass_on);
         }
     }
 
@@ -133,10 +130,10 @@ impl InheritingFutexes {
     pub fn wait_out_lockers(&self) {
         drop(self.map.lock());
     }
+}
 
-    fn with<R>(&self, word: UserPtr<u32>, use_it: impl FnOnce(&AtomicU32) -> R) -> Result<R> {
-        self.space.with_word(word, use_it)
-    }
+fn with<R>(word: Word, use_it: impl FnOnce(&AtomicU32) -> R) -> Result<R> {
+    word.space.with_word(word.at, use_it)
 }
 
 /// Returns what the word should now be.

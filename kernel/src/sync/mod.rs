@@ -23,6 +23,7 @@ pub use barrier::Barrier;
 pub use channel::Channel;
 pub use condvar::Condvar;
 pub use futex::Futexes;
+pub use futex_map::Word;
 pub use inheriting_futex::InheritingFutexes;
 pub use monitor::Monitor;
 pub use mutex::Mutex;

@@ -66,7 +66,7 @@ pub fn handle(control: &Control, task: &mut Task, registers: &mut Registers) {
         }
         None => super::handle(task, registers),
     }
-    control.after_call(task, call, registers);
+    control.after_call(task);
 }
 
 /// Answers the calls whose true answers would differ between machines or runs.

@@ -99,6 +99,7 @@ fn dispatch(call: Call, task: &mut Task, registers: &mut Registers) -> Result<u6
         Call::ListProcesses => request.to(processes::list),
         Call::ListThreads => request.to(processes::list_threads),
         Call::ListLocks => request.to(processes::list_locks),
+        Call::ListKin => request.to(processes::list_kin),
 
         Call::ControlRun => request.to(control::run),
 

@@ -4,10 +4,11 @@ use crate::arguments;
 use crate::memory::UserPtr;
 use crate::process::{self, Process, Task, table};
 use crate::sched;
+use abi::control::{in_space, space_of};
 use abi::limits::MAX_ARGUMENT_BYTES;
 use abi::linux::signal;
 use abi::options::SpawnFlags;
-use abi::records::{ExitRecord, LockRecord, OrderWarning, ProcessRecord, ThreadRecord};
+use abi::records::{ExitRecord, KinRecord, LockRecord, OrderWarning, ProcessRecord, ThreadRecord};
 use abi::{Deadline, Error, Pid, Result};
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -40,7 +41,12 @@ pub fn wait(task: &mut Task, child: Pid, to: UserPtr<ExitRecord>, deadline: Dead
 }
 
 pub fn reap(task: &mut Task, child: Pid) -> Result {
-    table::reap(&task.process, child)
+    let process = table::find_child(&task.process, child)?;
+    table::reap(&task.process, child)?;
+    if !process.flags.contains(SpawnFlags::NO_OUTPUT) {
+        process.linux.hand_over_files();
+    }
+    Ok(())
 }
 
 pub fn kill(task: &mut Task, pid: Pid) -> Result {
@@ -67,9 +73,12 @@ pub fn read(
     if length > MOST {
         return Err(Error::ArgumentsTooLong);
     }
+    let spaces = child.spaces_numbered(space_of(from.address()));
+    let from = UserPtr::<u8>::new(in_space(0, from.address()));
     for done in (0..length).step_by(buffer.len()) {
         let piece = &mut buffer[..(length - done).min(1024)];
-        child.space.read_bytes(from.skip(done), piece)?;
+        let has_it = spaces.iter().any(|space| space.read_bytes(from.skip(done), piece).is_ok());
+        has_it.then_some(()).ok_or(Error::BadAddress)?;
         task.space().write_bytes(to.skip(done), piece)?;
     }
     Ok(())
@@ -123,6 +132,10 @@ pub fn list_locks(task: &mut Task, to: UserPtr<LockRecord>, room: usize, of: Pid
         _ => process_meant(task, of)?.locks()?,
     };
     hand_over(task, &records, to, room)
+}
+
+pub fn list_kin(task: &mut Task, to: UserPtr<KinRecord>, room: usize, of: Pid) -> Result<usize> {
+    hand_over(task, &process_meant(task, of)?.kin_records()?, to, room)
 }
 
 pub fn watch_lock_order(task: &mut Task) -> Result {

@@ -5,7 +5,7 @@ use abi::bundle::Bundle;
 use abi::lessons::{Experiment, Findings};
 use abi::link::Channel;
 use abi::options::ConsoleMode;
-use abi::records::{LockRecord, OrderWarning, ProcessRecord, SystemRecord, ThreadRecord};
+use abi::records::{KinRecord, LockRecord, OrderWarning, ProcessRecord, SystemRecord, ThreadRecord};
 use abi::{Call, Error, Pid, Result};
 use alloc::vec::Vec;
 
@@ -30,6 +30,11 @@ pub fn threads(of: Pid) -> Result<Vec<ThreadRecord>> {
 /// `of` may be [`Pid::CALLER`] or [`Pid::ANY`].
 pub fn locks(of: Pid) -> Result<Vec<LockRecord>> {
     list(Call::ListLocks, of)
+}
+
+/// The processes that a Linux program has forked, by their threads.
+pub fn kin(of: Pid) -> Result<Vec<KinRecord>> {
+    list(Call::ListKin, of)
 }
 
 /// From now on the kernel notes the order in which this process takes its mutexes, monitors and

@@ -1,9 +1,10 @@
-//! Linux's signal calls. A process can signal only itself.
+//! Linux's signal calls. A program can signal only its own processes.
 
 use super::frame::{AlternateStack, Info};
 use super::{Action, Cause, Signal, SignalSet, UNSTOPPABLE};
 use crate::arguments::{Argument, Request};
-use crate::linux::clocks;
+use crate::linux::family::{ThreadGroup, ids::Whom};
+use crate::linux::{clocks, first_release, missing};
 use crate::memory::UserPtr;
 use crate::process::Task;
 use crate::sched::{self, Wait, Waker, time};
@@ -23,13 +24,11 @@ pub fn action(
     new: UserPtr<Action>,
     old: UserPtr<Action>,
 ) -> Result {
-    let before = task.process.linux.signals.action(signal);
+    let before = task.group().signals.action(signal);
     if let Some(new) = new.given() {
-        task.process
-            .linux
-            .signals
+        task.group().signals
             .set_action(signal, task.space().read(new)?)?;
-        task.process.discard_if_ignored(signal);
+        task.group().discard_if_ignored(signal);
     }
     task.space().write_if_given(old, before)
 }
@@ -61,7 +60,7 @@ pub fn handler_returned(Request { task, registers }: Request) -> Result<u64> {
     Ok(registers.rax)
 }
 
-/// Only its own threads can signal a process, so this wait can be part of a deadlock.
+/// Only its own threads can signal a program, so this wait can be part of a deadlock.
 fn await_signal(deadline: Deadline) -> Result {
     time::sleep(
         sched::lock,
@@ -113,7 +112,7 @@ pub fn wait(
     };
     let signal = signal.ok_or(otherwise)?;
     task.space()
-        .write_if_given(info, Info::new(signal, Cause::Sent))?;
+        .write_if_given(info, Info::new(signal, task.group().signals.cause(signal)))?;
     Ok(signal.number().into())
 }
 
@@ -145,33 +144,35 @@ pub fn alternate_stack(Request { task, registers }: Request) -> Result<u64> {
 }
 
 /// Signal 0 only asks whether the target is there.
-fn send(task: &Task, signal: i32, to: Option<Tid>) -> Result {
-    match signal {
-        0 => to.map_or(Ok(()), |tid| task.process.with_member(tid, |_| ())),
-        _ => task.process.send_signal(Signal::new(signal)?, to),
+fn send(task: &Task, group: &ThreadGroup, number: i32, to: Option<Tid>) -> Result {
+    if number == 0 {
+        return Ok(());
+    } else if number == abi::linux::signal::STOP.into() && group.id != task.group().id {
+        missing::remark(task, "no process is ever stopped here, so SIGSTOP does nothing".into())?;
     }
+    let cause = Cause::Sent {
+        by: task.group().id,
+        is_to_thread: to.is_some() || first_release::applies(task),
+    };
+    task.send(group, Signal::new(number)?, cause, to)
 }
 
-fn check_own(process: i32) -> Result {
-    if [0, Task::OWN_PID as i32].contains(&process) {
-        Ok(())
-    } else {
-        Err(Error::NoSuchThread)
-    }
-}
-
-pub fn send_to_process(task: &mut Task, process: i32, signal: i32) -> Result {
-    check_own(process).and_then(|()| send(task, signal, None))
+pub fn send_to_process(task: &mut Task, whom: i32, signal: i32) -> Result {
+    let mut groups = Whom::new(task, whom).running(task)?;
+    // The caller comes last, as it may not live to see the others.
+    groups.sort_by_key(|group| group.id == task.group().id);
+    groups.iter().try_for_each(|group| send(task, group, signal, None))
 }
 
 pub fn send_to_thread(task: &mut Task, thread: i32, signal: i32) -> Result {
-    if thread > 0 {
-        send(task, signal, Some(Tid(thread as u32)))
-    } else {
-        Err(Error::Invalid)
-    }
+    send_to_thread_of(task, 0, thread, signal)
 }
 
 pub fn send_to_thread_of(task: &mut Task, process: i32, thread: i32, signal: i32) -> Result {
-    check_own(process).and_then(|()| send_to_thread(task, thread, signal))
+    let tid = (thread > 0).then_some(Tid(thread as u32)).ok_or(Error::Invalid)?;
+    let group = task.process.with_member(tid, |member| member.linux.group.clone())?;
+    match [0, group.id.0].contains(&(process as u32)) {
+        true => send(task, &group, signal, Some(tid)),
+        false => Err(Error::NoSuchThread),
+    }
 }

@@ -41,12 +41,13 @@ impl Task {
             .is_none()
         {
             let exit = exit_record(ExitCause::Fault, 128 + signal, tid);
-            self.process.end(ExitRecord {
+            let exit = ExitRecord {
                 vector: number.into(),
                 error_code,
                 address,
                 ..exit
-            });
+            };
+            self.die(exit, registers);
         }
     }
 }

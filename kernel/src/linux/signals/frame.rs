@@ -6,6 +6,7 @@ use crate::arch::fpu::{self, Fpu};
 use crate::memory::{AddressSpace, UserPtr};
 use crate::process::Task;
 use abi::Result;
+use abi::records::ExitCause;
 use core::mem::offset_of;
 use x86_64::registers::rflags::RFlags;
 
@@ -47,7 +48,9 @@ abi::record! {
         pub code: i64,
         /// A fault's address, or the sender's process id.
         pub source: u64,
-        pub unused: [u64; 13],
+        /// A child's status, or the signal that ended it.
+        pub status: u64,
+        pub unused: [u64; 12],
     }
 }
 
@@ -55,14 +58,21 @@ impl Info {
     pub fn new(signal: Signal, cause: Cause) -> Self {
         const BY_TKILL: i64 = -6;
         const NOT_MAPPED: i64 = 1;
-        let (code, source) = match cause {
-            Cause::Sent => (BY_TKILL, Task::OWN_PID.into()),
-            Cause::Fault { address } => (NOT_MAPPED, address),
+        const BY_KERNEL: i64 = 128;
+        const EXITED: i64 = 1;
+        const KILLED: i64 = 2;
+        let (code, source, status) = match cause {
+            Cause::Sent { by, is_to_thread } => (if is_to_thread { BY_TKILL } else { 0 }, by.0.into(), 0),
+            Cause::Fault { address } => (NOT_MAPPED, address, 0),
+            Cause::Child { id, exit } if exit.cause() == ExitCause::Exited => (EXITED, id.0.into(), exit.status),
+            Cause::Child { id, exit } => (KILLED, id.0.into(), exit.status - 128),
+            Cause::Kernel => (BY_KERNEL, 0, 0),
         };
         Self {
             signal: signal.number().into(),
             code,
             source,
+            status: status.into(),
             ..Self::default()
         }
     }

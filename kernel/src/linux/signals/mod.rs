@@ -1,4 +1,4 @@
-//! Signals between the threads of one process: enough for `abort` and `pthread_cancel`.
+//! Signals between the threads and processes of one program.
 //!
 //! A signal is a bit that waits until its thread is next on the way back to ring 3. Sending one
 //! ends an interruptible sleep, so that this is soon.
@@ -7,13 +7,16 @@ pub mod calls;
 mod fault;
 mod frame;
 
+pub use frame::Info;
+
+use super::family::ThreadGroup;
 use super::first_release;
 use crate::arch::{Rank, Registers, SpinLock};
 use crate::process::exit_record;
-use crate::process::{Member, Process, Task};
+use crate::process::{Member, Task};
 use crate::sched;
 use abi::linux::signal;
-use abi::records::ExitCause;
+use abi::records::{ExitCause, ExitRecord};
 use abi::{Error, Result, Tid};
 use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
@@ -32,6 +35,9 @@ const UNSTOPPABLE: SignalSet = Signal(signal::KILL).bit() | Signal(signal::STOP)
 const IGNORED_BY_DEFAULT: SignalSet = 0b111_1111 << 16 | Signal(28).bit();
 
 impl Signal {
+    pub const ALARM: Self = Self(14);
+    pub const CHILD: Self = Self(17);
+
     pub fn new(number: i32) -> Result<Self> {
         if (1..=64).contains(&number) {
             Ok(Self(number as u8))
@@ -68,6 +74,7 @@ impl Action {
     const IGNORE: u64 = 1;
 
     pub(super) const ON_ALTERNATE_STACK: u64 = 0x0800_0000;
+    const NO_ZOMBIES: u64 = 2;
     const RESTART: u64 = 0x1000_0000;
     const NO_DEFER: u64 = 0x4000_0000;
     const ONE_SHOT: u64 = 0x8000_0000;
@@ -80,13 +87,18 @@ impl Action {
 
 #[derive(Clone, Copy)]
 pub enum Cause {
-    Sent,
+    /// By this process, with `kill` or else with `tkill`.
+    Sent { by: Tid, is_to_thread: bool },
     Fault { address: u64 },
+    Child { id: Tid, exit: ExitRecord },
+    Kernel,
 }
 
 /// The process's part.
 pub struct Shared {
     actions: SpinLock<BTreeMap<Signal, Action>>,
+    /// Of each signal, the last time that it was sent.
+    causes: SpinLock<BTreeMap<Signal, Cause>>,
     /// For whichever thread will take them.
     pending: AtomicU64,
 }
@@ -141,12 +153,35 @@ impl Default for Shared {
     fn default() -> Self {
         Self {
             actions: SpinLock::new(Rank::Process, BTreeMap::new()),
+            causes: SpinLock::new(Rank::Handles, BTreeMap::new()),
             pending: 0.into(),
         }
     }
 }
 
 impl Shared {
+    /// For the child of a `fork`.
+    pub fn inherited(&self) -> Self {
+        Self {
+            actions: SpinLock::new(Rank::Process, self.actions.lock().clone()),
+            ..Self::default()
+        }
+    }
+
+    /// For another program, in which their addresses mean nothing.
+    pub fn forget_handlers(&self) {
+        self.actions.lock().retain(|_, action| action.handler == Action::IGNORE);
+    }
+
+    pub fn leaves_no_zombies(&self) -> bool {
+        let action = self.action(Signal::CHILD);
+        action.handler == Action::IGNORE || action.flags & Action::NO_ZOMBIES != 0
+    }
+
+    fn cause(&self, signal: Signal) -> Cause {
+        self.causes.lock().get(&signal).copied().unwrap_or(Cause::Kernel)
+    }
+
     pub fn action(&self, signal: Signal) -> Action {
         self.actions
             .lock()
@@ -181,11 +216,11 @@ impl Mailbox {
     }
 }
 
-impl Process {
-    /// To the thread `to`, or else to any that has not blocked it.
-    pub fn send_signal(&self, signal: Signal, to: Option<Tid>) -> Result {
-        let is_ignored = self.linux.signals.action(signal).ignores(signal);
-        self.with_members(|members| {
+impl ThreadGroup {
+    /// To the thread `to`, or else to any that has not blocked it. Returns whether it was kept.
+    pub(super) fn post(&self, signal: Signal, cause: Cause, to: Option<Tid>) -> Result<bool> {
+        let is_ignored = self.signals.action(signal).ignores(signal);
+        self.with_threads(|members| {
             let named = to
                 .map(|tid| members.get(&tid).ok_or(Error::NoSuchThread))
                 .transpose()?;
@@ -193,25 +228,26 @@ impl Process {
             let target = named.or(members.values().next());
             if is_ignored && target.is_some_and(|it| it.linux.signals.blocked() & signal.bit() == 0)
             {
-                return Ok(());
+                return Ok(false);
             }
+            self.signals.causes.lock().insert(signal, cause);
             // We set the bit and then read the mask, and `set_blocked` does the reverse.
-            let pending = named.map_or(&self.linux.signals.pending, |it| &it.linux.signals.pending);
+            let pending = named.map_or(&self.signals.pending, |it| &it.linux.signals.pending);
             pending.fetch_or(signal.bit(), SeqCst);
             match named {
                 Some(named) => offer(signal.bit(), [named].into_iter()),
                 None => offer(signal.bit(), members.values()),
             }
-            Ok(())
+            Ok(true)
         })
     }
 
     /// A signal that is now ignored is no longer pending either.
     fn discard_if_ignored(&self, signal: Signal) {
-        if self.linux.signals.action(signal).ignores(signal) {
-            self.with_members(|members| {
+        if self.signals.action(signal).ignores(signal) {
+            self.with_threads(|members| {
                 let each = members.values().map(|member| &member.linux.signals.pending);
-                for pending in each.chain([&self.linux.signals.pending]) {
+                for pending in each.chain([&self.signals.pending]) {
                     pending.fetch_and(!signal.bit(), SeqCst);
                 }
             });
@@ -236,9 +272,37 @@ fn offer<'a>(signal: SignalSet, threads: impl Iterator<Item = &'a Arc<Member>>) 
 }
 
 impl Task {
+    pub(super) fn send(&self, group: &ThreadGroup, signal: Signal, cause: Cause, to: Option<Tid>) -> Result {
+        let is_kept = if signal.0 == signal::KILL && group.id != self.group().id {
+            // It must end even a wait that no handler could interrupt.
+            group.end(&self.process, exit_record(ExitCause::Signal, 128 + signal.0, Tid(0)));
+            true
+        } else {
+            group.post(signal, cause, to)?
+        };
+        // The explorer knows of `kill` and its kin by their numbers.
+        if let (true, Cause::Kernel, Some(control)) = (is_kept, cause, &self.process.control) {
+            control.note_disturbance();
+        }
+        Ok(())
+    }
+
+    /// Sends a signal to the calling thread.
+    pub(super) fn raise(&self, number: u8) {
+        let _it_is_there = self.group().post(Signal(number), Cause::Kernel, Some(self.member.tid));
+    }
+
+    /// Ends the calling thread's process.
+    fn die(&self, exit: ExitRecord, registers: &Registers) {
+        if self.group().id == Tid::MAIN {
+            self.note_crash(registers);
+        }
+        self.group().end(&self.process, exit);
+    }
+
     pub fn pending_signals(&self) -> SignalSet {
         self.member.linux.signals.pending.load(SeqCst)
-            | self.process.linux.signals.pending.load(SeqCst)
+            | self.group().signals.pending.load(SeqCst)
     }
 
     pub fn set_blocked(&self, blocked: SignalSet) {
@@ -262,9 +326,9 @@ impl Task {
     /// The process's signals may have been meant for this thread, which will not take them now.
     fn pass_on_signals(&self) {
         let left =
-            self.process.linux.signals.pending.load(SeqCst) & self.member.linux.signals.blocked();
+            self.group().signals.pending.load(SeqCst) & self.member.linux.signals.blocked();
         if left != 0 && !first_release::applies(self) {
-            self.process.with_members(|members| {
+            self.group().with_threads(|members| {
                 let each = (0..SignalSet::BITS).map(|bit| left & 1 << bit);
                 each.filter(|&signal| signal != 0)
                     .for_each(|signal| offer(signal, members.values()));
@@ -276,7 +340,7 @@ impl Task {
     pub fn take_signal(&self, wanted: SignalSet) -> Option<Signal> {
         [
             &self.member.linux.signals.pending,
-            &self.process.linux.signals.pending,
+            &self.group().signals.pending,
         ]
         .into_iter()
         .find_map(|pending| {
@@ -294,13 +358,11 @@ impl Task {
     pub fn deliver_signals(&mut self, registers: &mut Registers) {
         self.member.clear_attention();
         while let Some(signal) = self.take_signal(!self.member.linux.signals.blocked()) {
-            let is_ignored = self.process.linux.signals.action(signal).ignores(signal);
-            if !is_ignored && self.try_handler(signal, Cause::Sent, registers).is_none() {
-                return self.process.end(exit_record(
-                    ExitCause::Signal,
-                    128 + signal.0,
-                    self.member.tid,
-                ));
+            let is_ignored = self.group().signals.action(signal).ignores(signal);
+            let cause = self.group().signals.cause(signal);
+            if !is_ignored && self.try_handler(signal, cause, registers).is_none() {
+                let exit = exit_record(ExitCause::Signal, 128 + signal.0, self.member.tid);
+                return self.die(exit, registers);
             }
         }
         // No handler ran, so the program must not see that anything happened.
@@ -320,7 +382,7 @@ impl Task {
         registers: &mut Registers,
     ) -> Option<()> {
         let (action, blocked) = (
-            self.process.linux.signals.action(signal),
+            self.group().signals.action(signal),
             self.member.linux.signals.blocked(),
         );
         if action.handler <= Action::IGNORE || blocked & signal.bit() != 0 {
@@ -336,9 +398,7 @@ impl Task {
         let mask_after = self.linux.mask_before_wait.take().unwrap_or(blocked);
         frame::push(self, registers, (signal, cause), &action, mask_after).ok()?;
         if action.flags & Action::ONE_SHOT != 0 {
-            self.process
-                .linux
-                .signals
+            self.group().signals
                 .set_action(signal, Action::default())
                 .ok()?;
         }
@@ -355,11 +415,7 @@ impl Task {
     pub fn return_from_signal(&mut self, registers: &mut Registers) {
         match frame::pop(self.space(), registers) {
             Ok(blocked) => self.set_blocked(blocked),
-            Err(_) => self.process.end(exit_record(
-                ExitCause::Signal,
-                128 + signal::SEGV,
-                self.member.tid,
-            )),
+            Err(_) => self.die(exit_record(ExitCause::Signal, 128 + signal::SEGV, self.member.tid), registers),
         }
     }
 }
