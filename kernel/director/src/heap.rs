@@ -53,8 +53,12 @@ impl Heap {
     /// For a `fork`.
     pub(crate) fn copy(&mut self, from: u16, to: u16) {
         for (blocks, most) in [(&mut self.live, MOST_LIVE), (&mut self.freed, MOST_FREED)] {
-            let copies = blocks.range(whole(from)).take(most.saturating_sub(blocks.len()));
-            let copies: Vec<_> = copies.map(|(&start, &block)| (in_space(to, start), block)).collect();
+            let copies = blocks
+                .range(whole(from))
+                .take(most.saturating_sub(blocks.len()));
+            let copies: Vec<_> = copies
+                .map(|(&start, &block)| (in_space(to, start), block))
+                .collect();
             blocks.extend(copies);
         }
     }

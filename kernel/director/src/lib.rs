@@ -35,7 +35,9 @@ pub use clock::{Patience, START};
 pub use heap::Unwatched;
 pub use stack::Stack;
 
-use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules, space_of};
+use abi::control::{
+    Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules, space_of,
+};
 use abi::link::Channel;
 use abi::{Call, Instant, Tid};
 use alloc::vec::Vec;

@@ -48,7 +48,11 @@ impl Stack {
             variables_end: moved(self.variables_end),
             top: moved(self.top),
         };
-        if copy.in_use(pointer).is_empty() { Self::new(pointer, 0) } else { copy }
+        if copy.in_use(pointer).is_empty() {
+            Self::new(pointer, 0)
+        } else {
+            copy
+        }
     }
 
     /// The part that is in use when the stack pointer is `pointer`.

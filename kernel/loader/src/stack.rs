@@ -30,7 +30,8 @@ pub fn first_stack<E>(
     top: u64,
     mut write: impl FnMut(u64, &[u8]) -> Result<(), E>,
 ) -> Result<u64, E> {
-    let random_at = top - (random.len() + arguments.len() + environment.len()).next_multiple_of(16) as u64;
+    let random_at =
+        top - (random.len() + arguments.len() + environment.len()).next_multiple_of(16) as u64;
     let arguments_at = random_at + random.len() as u64;
     write(random_at, &random)?;
     let environment_at = arguments_at + arguments.len() as u64;
@@ -54,8 +55,13 @@ pub fn first_stack<E>(
         [AT_EXECFN, arguments_at],
         [AT_NULL, 0],
     ];
-    let words = [count].into_iter().chain(addresses(arguments, arguments_at)).chain([0]);
-    let words = words.chain(addresses(environment, environment_at)).chain([0]);
+    let words = [count]
+        .into_iter()
+        .chain(addresses(arguments, arguments_at))
+        .chain([0]);
+    let words = words
+        .chain(addresses(environment, environment_at))
+        .chain([0]);
     let words = words.chain(auxiliary.into_iter().flatten());
 
     // Any thread may read all this. So it shares no page with the main thread's variables, or
@@ -69,5 +75,7 @@ pub fn first_stack<E>(
 
 fn addresses(words: &[u8], start: u64) -> impl Iterator<Item = u64> + Clone {
     let each = words.split_inclusive(|&byte| byte == 0);
-    each.scan(start, |next, word| Some(core::mem::replace(next, *next + word.len() as u64)))
+    each.scan(start, |next, word| {
+        Some(core::mem::replace(next, *next + word.len() as u64))
+    })
 }

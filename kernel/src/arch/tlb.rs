@@ -84,7 +84,10 @@ pub fn shoot_down(_: &InterruptsOff, root: PhysFrame, pages: impl ExactSizeItera
 
 /// The same for all of its pages.
 pub fn shoot_down_all(_: &InterruptsOff, root: PhysFrame) {
-    insist(cpus_where(|tlb| tlb.may_cache(root_in(root))), Tlb::holds_up);
+    insist(
+        cpus_where(|tlb| tlb.may_cache(root_in(root))),
+        Tlb::holds_up,
+    );
 }
 
 /// Returns once no CPU has `root` loaded. No thread of that address space may be left.

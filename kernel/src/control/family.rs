@@ -23,7 +23,13 @@ impl Control {
 
     /// `task` has made a thread that begins with these pointers.
     pub fn has_started(&self, task: &Task, stack: u64, thread_pointer: u64) {
-        let own = |address| if address == 0 { 0 } else { task.space().own(address) };
+        let own = |address| {
+            if address == 0 {
+                0
+            } else {
+                task.space().own(address)
+            }
+        };
         let mut stage = self.stage.lock();
         (stage.director).spawned(Stack::new(own(stack), own(thread_pointer)));
         task.space().close(&mut stage.loose);
@@ -36,7 +42,12 @@ impl Control {
         stage.close_loose();
     }
 
-    pub fn has_replaced_program(&self, space: &AddressSpace, stack_pointer: u64, ends_others: bool) {
+    pub fn has_replaced_program(
+        &self,
+        space: &AddressSpace,
+        stack_pointer: u64,
+        ends_others: bool,
+    ) {
         let mut stage = self.stage.lock();
         stage.close_all();
         (stage.director).replaces_program(space.own(MAIN_STACK_TOP), space.own(stack_pointer));

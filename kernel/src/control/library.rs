@@ -12,7 +12,10 @@ use director::Activation;
 impl Control {
     /// Returns whether the `int3` that has just run was one of ours.
     pub(super) fn claim_breakpoint(&self, task: &Task, registers: &mut Registers) -> bool {
-        let (space, found) = (task.space(), self.breakpoints.at(registers.rip.wrapping_sub(1)));
+        let (space, found) = (
+            task.space(),
+            self.breakpoints.at(registers.rip.wrapping_sub(1)),
+        );
         let Some(breakpoint) = found.filter(|_| !space.is_foreign) else {
             return false;
         };
@@ -33,9 +36,10 @@ impl Control {
                     Operation::Allocate | Operation::AllocateArray | Operation::AllocateAligned => {
                         [registers.rdi, registers.rsi]
                     }
-                    Operation::Wait | Operation::Initialize | Operation::Guard | Operation::TryGuard => {
-                        [name(registers.rdi), name(registers.rsi)]
-                    }
+                    Operation::Wait
+                    | Operation::Initialize
+                    | Operation::Guard
+                    | Operation::TryGuard => [name(registers.rdi), name(registers.rsi)],
                     _ => [name(registers.rdi), registers.rsi],
                 };
                 let call = Activation {
@@ -71,7 +75,8 @@ impl Control {
     ) -> Option<u64> {
         let [block, new_size, _] = call.arguments;
         let mut resume_at = breakpoint.detour_at;
-        if call.operation.family() == Families::HEAP && stage.director.is_allocating(call.stack_pointer)
+        if call.operation.family() == Families::HEAP
+            && stage.director.is_allocating(call.stack_pointer)
         {
             return Some(resume_at);
         } else if matches!(call.operation, Operation::Free | Operation::Reallocate) {
@@ -105,27 +110,33 @@ impl Control {
         task: &Task,
         registers: &mut Registers,
     ) -> Option<()> {
-        let call = stage.director.call_ending_at(task.space().own(registers.rsp))?;
+        let call = stage
+            .director
+            .call_ending_at(task.space().own(registers.rsp))?;
         let ([first, second, third], space) = (call.arguments, task.space());
         let (block, size) = match call.operation {
             Operation::Allocate => (registers.rax, first),
             Operation::AllocateArray => (registers.rax, first.saturating_mul(second)),
             Operation::AllocateAligned | Operation::Reallocate => (registers.rax, second),
-            Operation::AllocateInto if registers.rax as u32 == 0 => {
-                (space.read(UserPtr::new(in_space(0, first))).unwrap_or(0), third)
-            }
+            Operation::AllocateInto if registers.rax as u32 == 0 => (
+                space.read(UserPtr::new(in_space(0, first))).unwrap_or(0),
+                third,
+            ),
             Operation::AllocateInto | Operation::Free => (0, 0),
             _ => (registers.rax, 0),
         };
         if call.operation.family() == Families::HEAP && block != 0 {
             stage.director.leaves(space.own(block), size);
-            stage.director.allocated(space.own(block), size, call.position);
+            stage
+                .director
+                .allocated(space.own(block), size, call.position);
         } else {
             stage.director.leaves(block, 0);
         }
         if call.operation == Operation::Reallocate && third > 0 && block != 0 {
             self.free(stage, task, &call, third, registers);
-            let _or_unmapped = world::copy((space, in_space(0, first)), (space, block), third.min(size));
+            let _or_unmapped =
+                world::copy((space, in_space(0, first)), (space, block), third.min(size));
         }
         Some(())
     }

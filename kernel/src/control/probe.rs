@@ -61,12 +61,11 @@ impl Control {
         let ticks = stage.probe.ticks;
         if self.is_out_of_time() {
             if stage.probe.is_silent() && stage.loose.is_empty() {
-                stage
-                    .private
-                    .few()
-                    .into_iter()
-                    .flatten()
-                    .for_each(|&page| stage.director.suspect_shared(task.space().own(page), task.space().own(registers.rsp)));
+                stage.private.few().into_iter().flatten().for_each(|&page| {
+                    stage
+                        .director
+                        .suspect_shared(task.space().own(page), task.space().own(registers.rsp))
+                });
             }
             stage.stop(&task.process, Ending::TimeLimit);
         } else if stage.probe.is_silent()

@@ -78,8 +78,7 @@ impl Control {
         };
         stage.exit_word = task.space().own(task.member.exit_futex.load(Relaxed));
         let operation = value & !(futex::PRIVATE | futex::CLOCK_REALTIME);
-        if is_futex && matches!(operation, futex::REQUEUE | futex::CMP_REQUEUE)
-        {
+        if is_futex && matches!(operation, futex::REQUEUE | futex::CMP_REQUEUE) {
             stage.director.also_accessed(name(registers.r8), 4, true);
         }
         true

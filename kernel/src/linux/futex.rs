@@ -51,9 +51,19 @@ pub fn call(
             let deadline = span.map_or(Deadline::Never, |span| clocks::deadline_after(task, span));
             wait(task, (word, is_private), value as u32, mask, deadline)
         }
-        WAIT_BITSET => wait(task, (word, is_private), value as u32, mask, until(task, clock)?),
+        WAIT_BITSET => wait(
+            task,
+            (word, is_private),
+            value as u32,
+            mask,
+            until(task, clock)?,
+        ),
         // As on Linux, a count of 0 wakes one.
-        WAKE | WAKE_BITSET => Ok(task.process.futexes.wake(locate(task, (word, is_private)), value.max(1) as usize, mask)),
+        WAKE | WAKE_BITSET => Ok(task.process.futexes.wake(
+            locate(task, (word, is_private)),
+            value.max(1) as usize,
+            mask,
+        )),
         REQUEUE | CMP_REQUEUE => {
             let count = |count: i32| usize::try_from(count).or(Err(Error::Invalid));
             let expected = (operation == CMP_REQUEUE).then_some(last as u32);
@@ -119,10 +129,12 @@ fn lock(task: &mut Task, word: Claim, deadline: Deadline) -> Result<usize> {
         interruptible: !first_release::applies(task),
         ..Wait::new(None, deadline)
     };
-    let outcome = task
-        .process
-        .inheriting_futexes
-        .lock(locate(task, word), task.member.tid, wait, find_thread);
+    let outcome = task.process.inheriting_futexes.lock(
+        locate(task, word),
+        task.member.tid,
+        wait,
+        find_thread,
+    );
     if outcome == Err(Error::Interrupted) {
         task.linux.interrupted = Some(Interrupted::Unnoticed);
     }

@@ -21,12 +21,21 @@ pub fn map(
     descriptor: Descriptor,
     offset: u64,
 ) -> Result<u64> {
-    let (protection, flags) = (protection(allowed)?, MapFlags::from_bits_truncate(flags as u64));
+    let (protection, flags) = (
+        protection(allowed)?,
+        MapFlags::from_bits_truncate(flags as u64),
+    );
     let is_shared = flags.contains(MapFlags::SHARED) && !first_release::applies(task);
     let file = match flags.contains(MapFlags::ANONYMOUS) {
         true => None,
-        false if !offset.is_multiple_of(PAGE) || offset > i64::MAX as u64 => return Err(Error::Invalid),
-        false => files::mappable(task, descriptor, is_shared && protection.contains(Protection::WRITE))?,
+        false if !offset.is_multiple_of(PAGE) || offset > i64::MAX as u64 => {
+            return Err(Error::Invalid);
+        }
+        false => files::mappable(
+            task,
+            descriptor,
+            is_shared && protection.contains(Protection::WRITE),
+        )?,
     };
     if bytes == 0 || !flags.intersects(MapFlags::PRIVATE | MapFlags::SHARED) {
         return Err(Error::Invalid);
@@ -43,14 +52,24 @@ pub fn map(
         return place(task, (start, bytes), flags, protection, backing);
     };
     // A private mapping of a file is a copy, made at once.
-    let start = place(task, (start, bytes), flags, Protection::READ | Protection::WRITE, backing)?;
+    let start = place(
+        task,
+        (start, bytes),
+        flags,
+        Protection::READ | Protection::WRITE,
+        backing,
+    )?;
     let mut piece = [0; 1024];
-    let copied = file.pages_with_contents(offset..offset.saturating_add(bytes)).into_iter().try_for_each(|page| {
-        (page..page + PAGE).step_by(piece.len()).try_for_each(|at| {
-            file.read(at, &mut piece);
-            task.space().write_bytes(UserPtr::new(start + (at - offset)), &piece)
-        })
-    });
+    let copied = file
+        .pages_with_contents(offset..offset.saturating_add(bytes))
+        .into_iter()
+        .try_for_each(|page| {
+            (page..page + PAGE).step_by(piece.len()).try_for_each(|at| {
+                file.read(at, &mut piece);
+                task.space()
+                    .write_bytes(UserPtr::new(start + (at - offset)), &piece)
+            })
+        });
     let pages = Pages::new(start, bytes)?;
     match copied.and_then(|()| task.space().protect(pages.clone(), protection)) {
         Ok(()) => Ok(start),
@@ -66,9 +85,15 @@ fn place(
     backing: Backing,
 ) -> Result<u64> {
     if flags.contains(MapFlags::FIXED_NOREPLACE) {
-        (task.space().map(Pages::new(start, bytes)?, protection, backing)).map(|()| start)
+        (task
+            .space()
+            .map(Pages::new(start, bytes)?, protection, backing))
+        .map(|()| start)
     } else if flags.contains(MapFlags::FIXED) {
-        (task.space().map_over(Pages::new(start, bytes)?, protection, backing)).map(|()| start)
+        (task
+            .space()
+            .map_over(Pages::new(start, bytes)?, protection, backing))
+        .map(|()| start)
     } else {
         task.space().map_anywhere(bytes, protection, backing)
     }

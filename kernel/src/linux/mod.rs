@@ -91,10 +91,6 @@ impl PerThread {
     pub fn enrol(member: &Arc<Member>) {
         member.linux.group.admit(member);
     }
-
-    pub fn space(&self) -> Option<Arc<AddressSpace>> {
-        Some(self.group.image()?.space.clone())
-    }
 }
 
 impl Task {

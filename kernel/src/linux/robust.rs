@@ -45,22 +45,29 @@ pub fn mark_abandoned(task: &Task) {
         mark(task, head.in_progress, head.offset);
         // It may have let go of the lock, or been woken to take it, and have woken nobody since.
         let word = UserPtr::new(head.in_progress.wrapping_add_signed(head.offset));
-        if task.space()
+        if task
+            .space()
             .load_word(word)
             .is_ok_and(|value| value & OWNER == 0)
         {
-            task.process.futexes.wake(Word::shared(task.space(), word), 1, Futexes::ANY);
+            task.process
+                .futexes
+                .wake(Word::shared(task.space(), word), 1, Futexes::ANY);
         }
     }
 }
 
 fn mark(task: &Task, entry: u64, offset: i64) {
     let word = UserPtr::new((entry & !INHERITS).wrapping_add_signed(offset));
-    let abandon = |value| (value & OWNER == task.member.tid.0).then_some(value & WAITERS | OWNER_DIED);
-    let marked = task.space()
+    let abandon =
+        |value| (value & OWNER == task.member.tid.0).then_some(value & WAITERS | OWNER_DIED);
+    let marked = task
+        .space()
         .with_word(word, |word| word.try_update(SeqCst, SeqCst, abandon));
     // The waiters at an inheriting futex are handed the lock instead.
     if matches!(marked, Ok(Ok(_))) && entry & INHERITS == 0 {
-        task.process.futexes.wake(Word::shared(task.space(), word), 1, Futexes::ANY);
+        task.process
+            .futexes
+            .wake(Word::shared(task.space(), word), 1, Futexes::ANY);
     }
 }

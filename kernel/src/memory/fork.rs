@@ -16,11 +16,12 @@ impl AddressSpace {
         theirs.regions = ours.regions.try_clone()?;
         theirs.overlay = ours.overlay.clone();
         let (is_watched, claimant, mut outcome) = (ours.is_watched, ours.claimant, Ok(()));
-        ours.tables.for_each(0..crate::arch::USER_END, |page, entry| {
-            outcome = outcome.and_then(|()| {
-                hand_down(entry, (&mut theirs.tables, page), is_watched, claimant)
+        ours.tables
+            .for_each(0..crate::arch::USER_END, |page, entry| {
+                outcome = outcome.and_then(|()| {
+                    hand_down(entry, (&mut theirs.tables, page), is_watched, claimant)
+                });
             });
-        });
         tlb::shoot_down_all(&InterruptsOff::new(), self.root);
         outcome.map(|()| child)
     }

@@ -93,14 +93,14 @@ pub fn allocate(claimant: Claimant) -> Result<PhysFrame> {
 
 /// With whatever was in it, so the caller must fill all of it.
 pub fn allocate_as_it_is(claimant: Claimant) -> Result<PhysFrame> {
-        let mut frames = FRAMES.lock();
-        if claimant == Claimant::Program && frames.free <= RESERVE {
-            return Err(Error::OutOfMemory);
-        }
-        let carved = |frames: &mut Frames| frames.carve(PAGE).map(PhysFrame::containing_address);
-        let frame = frames.pop().or_else(|| carved(&mut frames));
-        let frame = frame.ok_or(Error::OutOfMemory)?;
-        *frames.sharers(frame) = 0;
+    let mut frames = FRAMES.lock();
+    if claimant == Claimant::Program && frames.free <= RESERVE {
+        return Err(Error::OutOfMemory);
+    }
+    let carved = |frames: &mut Frames| frames.carve(PAGE).map(PhysFrame::containing_address);
+    let frame = frames.pop().or_else(|| carved(&mut frames));
+    let frame = frame.ok_or(Error::OutOfMemory)?;
+    *frames.sharers(frame) = 0;
     Ok(frame)
 }
 

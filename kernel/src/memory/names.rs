@@ -43,13 +43,21 @@ impl AddressSpace {
     /// The address with this space's number in its top bits.
     #[inline]
     pub fn own(&self, address: u64) -> u64 {
-        if self.number == 0 { address } else { in_space(self.number, address) }
+        if self.number == 0 {
+            address
+        } else {
+            in_space(self.number, address)
+        }
     }
 
     /// The same for code, which is told apart only if it is not the first program's.
     #[inline]
     pub fn own_code(&self, instruction: u64) -> u64 {
-        if self.is_foreign { in_space(SHARED_SPACE, instruction) } else { instruction }
+        if self.is_foreign {
+            in_space(SHARED_SPACE, instruction)
+        } else {
+            instruction
+        }
     }
 
     /// Like a [`Location`], but the same on every run. It ends in the address that the memory has
@@ -61,7 +69,14 @@ impl AddressSpace {
                 address: start,
                 offset,
                 pages,
-            } => Some(pages.0.home.get()?.wrapping_add(*offset).wrapping_add(address - start)),
+            } => Some(
+                pages
+                    .0
+                    .home
+                    .get()?
+                    .wrapping_add(*offset)
+                    .wrapping_add(address - start),
+            ),
             _ => None,
         };
         match self.has_shared.load(Relaxed).then(shared).flatten() {
@@ -78,7 +93,8 @@ impl AddressSpace {
         self.has_shared.store(true, Relaxed);
         let home = pages.0.home.call_once(|| {
             let room = bytes.saturating_add(*offset).clamp(MAX_FILE_BYTES, 1 << 40);
-            let taken = (self.homes_taken).fetch_add(room.next_multiple_of(MAX_FILE_BYTES), Relaxed);
+            let taken =
+                (self.homes_taken).fetch_add(room.next_multiple_of(MAX_FILE_BYTES), Relaxed);
             HOMES.start + taken % (HOMES.end - HOMES.start)
         });
         let start = home.checked_add(*offset)?;

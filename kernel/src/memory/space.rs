@@ -272,7 +272,10 @@ impl Mappings {
                 None => frame_for(region, page, self.claimant)?,
             };
             entry.set_frame(frame, flags | origin);
-        } else if access == Access::Write && !self.is_watched && !entry.flags().contains(Flags::WRITABLE) {
+        } else if access == Access::Write
+            && !self.is_watched
+            && !entry.flags().contains(Flags::WRITABLE)
+        {
             self.unshare(page)?;
             return self.fill(page, access);
         }
@@ -304,7 +307,10 @@ fn frame_for(region: &Region, page: u64, claimant: Claimant) -> Result<(PhysFram
             offset,
             ref pages,
         } => {
-            return Ok((pages.0.share_frame(offset.wrapping_add(page - address))?, SHARED));
+            return Ok((
+                pages.0.share_frame(offset.wrapping_add(page - address))?,
+                SHARED,
+            ));
         }
         Backing::Zeros => &[],
         Backing::File { address, bytes } => {

@@ -65,7 +65,9 @@ impl Process {
         if is_bad {
             // Without the memory for them, the report is only shorter.
             ending.threads = self.thread_records(&state, &mut table).unwrap_or_default();
-            let crashed = state.crashed.filter(|thread| !state.members.contains_key(&thread.tid));
+            let crashed = state
+                .crashed
+                .filter(|thread| !state.members.contains_key(&thread.tid));
             ending.threads.extend(crashed);
             ending.threads.sort_unstable_by_key(|thread| thread.tid);
             let queues = table.lock_records(Some(self.pid)).unwrap_or_default();

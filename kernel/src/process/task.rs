@@ -187,7 +187,9 @@ impl Task {
         if let Some(word) = UserPtr::new(member.exit_futex.load(Relaxed)).given()
             && self.space.write(word, 0).is_ok()
         {
-            process.futexes.wake(Word::shared(self.space(), word), 1, Futexes::ANY);
+            process
+                .futexes
+                .wake(Word::shared(self.space(), word), 1, Futexes::ANY);
         }
     }
 }

@@ -24,14 +24,22 @@ impl<'a> Word<'a> {
     #[inline]
     pub fn private(space: &'a AddressSpace, at: UserPtr<u32>) -> Self {
         let location = space.private_location(at.address());
-        Self { space, at, location }
+        Self {
+            space,
+            at,
+            location,
+        }
     }
 
     /// If it lies in shared memory, all that map it meet there.
     #[inline]
     pub fn shared(space: &'a AddressSpace, at: UserPtr<u32>) -> Self {
         let location = space.location(at.address());
-        Self { space, at, location }
+        Self {
+            space,
+            at,
+            location,
+        }
     }
 }
 
@@ -81,7 +89,10 @@ impl FutexMap {
         space: &'a AddressSpace,
         is_wanted: fn(&WaitQueue) -> bool,
     ) -> impl Iterator<Item = (Word<'a>, &'a WaitQueue)> {
-        let wanted = self.queues.iter().filter(move |(_, (queue, _))| is_wanted(queue));
+        let wanted = self
+            .queues
+            .iter()
+            .filter(move |(_, (queue, _))| is_wanted(queue));
         wanted.filter_map(move |(&location, (queue, at))| {
             let mut words = [Word::private(space, *at), Word::shared(space, *at)].into_iter();
             Some((words.find(|word| word.location == location)?, &**queue))

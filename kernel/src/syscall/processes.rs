@@ -77,7 +77,9 @@ pub fn read(
     let from = UserPtr::<u8>::new(in_space(0, from.address()));
     for done in (0..length).step_by(buffer.len()) {
         let piece = &mut buffer[..(length - done).min(1024)];
-        let has_it = spaces.iter().any(|space| space.read_bytes(from.skip(done), piece).is_ok());
+        let has_it = spaces
+            .iter()
+            .any(|space| space.read_bytes(from.skip(done), piece).is_ok());
         has_it.then_some(()).ok_or(Error::BadAddress)?;
         task.space().write_bytes(to.skip(done), piece)?;
     }

@@ -5,7 +5,9 @@ use abi::bundle::Bundle;
 use abi::lessons::{Experiment, Findings};
 use abi::link::Channel;
 use abi::options::ConsoleMode;
-use abi::records::{KinRecord, LockRecord, OrderWarning, ProcessRecord, SystemRecord, ThreadRecord};
+use abi::records::{
+    KinRecord, LockRecord, OrderWarning, ProcessRecord, SystemRecord, ThreadRecord,
+};
 use abi::{Call, Error, Pid, Result};
 use alloc::vec::Vec;
 

@@ -82,6 +82,7 @@ impl Job {
             exit,
             threads: &system::threads(exit.pid).unwrap_or_default(),
             locks: &system::locks(exit.pid).unwrap_or_default(),
+            kin: &system::kin(exit.pid).unwrap_or_default(),
         })
     }
 }

@@ -3,6 +3,7 @@
 use crate::refuse;
 use crate::small::parse_pid;
 use abi::records::{LockKind, LockRecord, ProcessRecord, ThreadRecord, ThreadState};
+use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::{String, ToString};
 use runtime::{Error, ExitCode, Pid, Result, Tid, println, system};
@@ -32,6 +33,12 @@ fn list(name: &str, arguments: &[&[u8]], print: fn(Pid) -> Result) -> ExitCode {
 fn print_threads(of: Pid) -> Result {
     let (threads, locks) = (system::threads(of)?, system::locks(Pid::ANY)?);
     let processes = system::processes()?;
+    let mut forked = BTreeMap::new();
+    for process in &processes {
+        let kin = system::kin(process.pid).unwrap_or_default().into_iter();
+        let children = kin.filter(|kin| kin.process != Tid::MAIN);
+        forked.extend(children.map(|kin| ((process.pid, kin.thread), kin.process)));
+    }
     println!(
         " PID  TID  {:<24} STATE     CPU  OWN  NOW   TIME ms  WAITS FOR",
         "NAME"
@@ -52,6 +59,10 @@ fn print_threads(of: Pid) -> Result {
             ..
         } = *thread;
         let (name, milliseconds) = (title(thread, &processes), thread.cpu_nanos / 1_000_000);
+        let name = match forked.get(&(pid, tid)) {
+            Some(process) => format!("{name} [process {process}]"),
+            None => name,
+        };
         let lock = locks.binary_search_by_key(&thread.waits_for, |lock| lock.id);
         let waits_for = lock.map_or(String::new(), |position| awaited(&locks[position]));
         let line = format!(

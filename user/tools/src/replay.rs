@@ -36,11 +36,15 @@ impl<'a> Replay<'a> {
             .parse()
             .map_err(|refusal: Refusal| refusal.to_string())?;
         let mut controlled = Controlled::new(program)?;
-        let mut fit = token.fingerprint.admits(&controlled.fingerprint());
+        let mut fit = token
+            .fingerprint
+            .admits(&controlled.fingerprint(token.schedule.rules));
         // Nobody should have to type the input only to hear that the binary is another.
         if fit == Err(Refusal::OtherInput) {
             controlled.read_input()?;
-            fit = token.fingerprint.admits(&controlled.fingerprint());
+            fit = token
+                .fingerprint
+                .admits(&controlled.fingerprint(token.schedule.rules));
         }
         match fit {
             Ok(()) => {}
@@ -49,7 +53,7 @@ impl<'a> Replay<'a> {
             Err(_)
                 if token
                     .fingerprint
-                    .is_for_command_of(&controlled.fingerprint()) =>
+                    .is_for_command_of(&controlled.fingerprint(token.schedule.rules)) =>
             {
                 token = renew(&controlled.name, program)?
             }

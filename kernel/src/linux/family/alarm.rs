@@ -41,7 +41,9 @@ type Setting = [[i64; 2]; 2];
 
 impl State {
     fn setting(&self, now: Instant) -> [Duration; 2] {
-        let left = self.due.map(|due| (due - now).max(Duration::from_micros(1)));
+        let left = self
+            .due
+            .map(|due| (due - now).max(Duration::from_micros(1)));
         [self.interval, left.unwrap_or_default()]
     }
 }
@@ -75,7 +77,8 @@ fn start_thread(task: &Task) -> Result {
     birth.errand = Some(keep_time);
     birth.parameters.priority = abi::Priority::HIGHEST;
     (birth.linux.signals, birth.linux.is_alarm) = (Mailbox::new(SignalSet::MAX), true);
-    Task::start(&task.process, birth, |member| group.admit(member)).inspect_err(|_| task.process.give_back(tid))?;
+    Task::start(&task.process, birth, |member| group.admit(member))
+        .inspect_err(|_| task.process.give_back(tid))?;
     if let Some(control) = &task.process.control {
         control.has_started(task, 0, 0);
     }
@@ -109,7 +112,10 @@ fn keep_time(task: &Task) {
 }
 
 pub fn in_seconds(task: &mut Task, seconds: i32) -> Result<u64> {
-    let [_, left] = set(task, [Duration::ZERO, Duration::from_secs((seconds as u32).into())])?;
+    let [_, left] = set(
+        task,
+        [Duration::ZERO, Duration::from_secs((seconds as u32).into())],
+    )?;
     let rounded = left.saturating_add(Duration::from_millis(500)).as_secs();
     Ok(rounded.max((!left.is_zero()).into()))
 }
@@ -133,9 +139,16 @@ pub fn get_timer(task: &mut Task, timer: i32, to: UserPtr<Setting>) -> Result {
     task.space().write(to, encode(setting))
 }
 
-pub fn set_timer(task: &mut Task, timer: i32, new: UserPtr<Setting>, old: UserPtr<Setting>) -> Result {
+pub fn set_timer(
+    task: &mut Task,
+    timer: i32,
+    new: UserPtr<Setting>,
+    old: UserPtr<Setting>,
+) -> Result {
     check_real_time(task, timer)?;
-    let new = new.given().map_or(Ok(Setting::default()), |new| task.space().read(new))?;
+    let new = new
+        .given()
+        .map_or(Ok(Setting::default()), |new| task.space().read(new))?;
     let decode = |[seconds, micros]: [i64; 2]| match (seconds, micros) {
         (0.., 0..1_000_000) => Ok(Duration::new(seconds as u64, micros as u32 * 1000)),
         _ => Err(Error::Invalid),

@@ -22,7 +22,12 @@ const PARTLY_SHARED: u64 = 0x200 | 0x400 | 0x800 | 0x8000;
 #[inline(never)]
 pub fn clone(Request { task, registers }: Request) -> Result<u64> {
     let [flags, stack, for_parent, for_child, storage, _] = registers.arguments();
-    start(task, registers, flags, [stack, for_parent, for_child, storage])
+    start(
+        task,
+        registers,
+        flags,
+        [stack, for_parent, for_child, storage],
+    )
 }
 
 #[inline(never)]
@@ -44,8 +49,15 @@ fn start(task: &Task, registers: &Registers, bits: u64, arguments: [u64; 4]) -> 
     Ok(tid.0.into())
 }
 
-fn start_as(tid: Tid, task: &Task, registers: &Registers, bits: u64, arguments: [u64; 4]) -> Result {
-    let ([stack, for_parent, for_child, storage], flags) = (arguments, CloneFlags::from_bits_truncate(bits));
+fn start_as(
+    tid: Tid,
+    task: &Task,
+    registers: &Registers,
+    bits: u64,
+    arguments: [u64; 4],
+) -> Result {
+    let ([stack, for_parent, for_child, storage], flags) =
+        (arguments, CloneFlags::from_bits_truncate(bits));
     let if_asked = |flag, word| UserPtr::<u32>::new(if flags.contains(flag) { word } else { 0 });
     let mut life = Life {
         registers: registers.clone(),
@@ -80,7 +92,8 @@ fn start_as(tid: Tid, task: &Task, registers: &Registers, bits: u64, arguments: 
     let announce = |member: &Arc<Member>| {
         group.admit(member);
         let _ignored_as_on_linux = [
-            task.space().write_if_given(if_asked(CloneFlags::PARENT_SETTID, for_parent), tid.0),
+            task.space()
+                .write_if_given(if_asked(CloneFlags::PARENT_SETTID, for_parent), tid.0),
             space.write_if_given(if_asked(CloneFlags::CHILD_SETTID, for_child), tid.0),
         ];
     };
@@ -91,9 +104,15 @@ fn start_as(tid: Tid, task: &Task, registers: &Registers, bits: u64, arguments: 
         return Err(error);
     }
     match &task.process.control {
-        Some(control) if is_thread => {
-            control.has_started(task, stack, if flags.contains(CloneFlags::SETTLS) { storage } else { 0 })
-        }
+        Some(control) if is_thread => control.has_started(
+            task,
+            stack,
+            if flags.contains(CloneFlags::SETTLS) {
+                storage
+            } else {
+                0
+            },
+        ),
         Some(control) => control.has_forked(&space, stack),
         None => {}
     }
@@ -131,7 +150,12 @@ fn new_group(task: &Task, id: Tid, shares_memory: bool) -> Result<Arc<ThreadGrou
             program_break: image.program_break.clone(),
         });
     }
-    Ok(ThreadGroup::new((id, parent.id), image, parent.files.fork(task)?, parent.signals.inherited()))
+    Ok(ThreadGroup::new(
+        (id, parent.id),
+        image,
+        parent.files.fork(task)?,
+        parent.signals.inherited(),
+    ))
 }
 
 fn enrol(task: &Task, child: &Arc<ThreadGroup>, has_borrowed: bool) -> Result {
@@ -169,7 +193,10 @@ fn wait_for_memory(task: &Task, child: Tid) -> Result {
         if !table.kin.get(&child).is_some_and(|kin| kin.has_borrowed) {
             return Ok(());
         }
-        let nursery = table.kin[&task.group().id].nursery.clone().expect("it has a child");
+        let nursery = table.kin[&task.group().id]
+            .nursery
+            .clone()
+            .expect("it has a child");
         let wait = Wait {
             interruptible: false,
             ..nursery.wait(Deadline::Never)

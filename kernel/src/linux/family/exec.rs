@@ -24,9 +24,17 @@ pub fn execute(task: &mut Task, path: UserPtr<u8>, arguments: List, environment:
         arguments.push(0);
     }
     let name = arguments::c_string(task, path, MAX_ARGUMENT_BYTES)?;
-    let (group, control) = (task.member.linux.group.clone(), task.process.control.as_deref());
+    let (group, control) = (
+        task.member.linux.group.clone(),
+        task.process.control.as_deref(),
+    );
     let space = task.space().successor(space_number(group.id))?;
-    let life = process::load(space, (file, &executable), [&arguments, &environment], control)?;
+    let life = process::load(
+        space,
+        (file, &executable),
+        [&arguments, &environment],
+        control,
+    )?;
     let image = Arc::new(Image {
         space: life.space.clone(),
         program_break: ProgramBreak::new(executable.end()),
@@ -37,7 +45,10 @@ pub fn execute(task: &mut Task, path: UserPtr<u8>, arguments: List, environment:
     if task.must_stop() {
         return Err(Error::Interrupted);
     }
-    let others = state.threads.values().filter(|it| it.tid != task.member.tid && !it.linux.is_alarm);
+    let others = state
+        .threads
+        .values()
+        .filter(|it| it.tid != task.member.tid && !it.linux.is_alarm);
     let disturbed = others.inspect(|member| member.kill()).count();
     let old = state.image.replace(image);
     drop(state);
@@ -85,6 +96,11 @@ fn give_memory_back(task: &Task) {
     let mut table = task.process.linux.family.0.lock();
     let me = table.kin.get_mut(&id).expect("it is running");
     let (parent, had_borrowed) = (me.parent, core::mem::take(&mut me.has_borrowed));
-    let nursery = table.kin.get(&parent).and_then(|parent| parent.nursery.as_ref());
-    nursery.filter(|_| had_borrowed).map(|nursery| nursery.wake_all());
+    let nursery = table
+        .kin
+        .get(&parent)
+        .and_then(|parent| parent.nursery.as_ref());
+    nursery
+        .filter(|_| had_borrowed)
+        .map(|nursery| nursery.wake_all());
 }

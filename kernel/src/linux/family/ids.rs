@@ -46,7 +46,9 @@ impl Whom {
         let table = task.process.linux.family.0.lock();
         let is_left_out = |id| matches!(self, Self::All) && id == task.group().id;
         let all = table.kin.range(self.range());
-        let mut meant = all.filter(|&(&id, kin)| self.includes(id, kin.crew) && !is_left_out(id)).peekable();
+        let mut meant = all
+            .filter(|&(&id, kin)| self.includes(id, kin.crew) && !is_left_out(id))
+            .peekable();
         meant.peek().ok_or(Error::NoSuchThread)?;
         Ok(meant.filter_map(|(_, kin)| kin.group.clone()).collect())
     }
@@ -62,12 +64,22 @@ pub fn parent(task: &mut Task) -> Result<u64> {
 }
 
 fn or_caller(task: &Task, number: i32) -> Tid {
-    if number == 0 { task.group().id } else { Tid(number as u32) }
+    if number == 0 {
+        task.group().id
+    } else {
+        Tid(number as u32)
+    }
 }
 
 pub fn crew(task: &mut Task, of: i32) -> Result<u64> {
     let table = task.process.linux.family.0.lock();
-    Ok(table.kin.get(&or_caller(task, of)).ok_or(Error::NoSuchThread)?.crew.0.into())
+    Ok(table
+        .kin
+        .get(&or_caller(task, of))
+        .ok_or(Error::NoSuchThread)?
+        .crew
+        .0
+        .into())
 }
 
 pub fn own_crew(task: &mut Task) -> Result<u64> {
@@ -83,7 +95,10 @@ pub fn set_crew(task: &mut Task, of: i32, crew: i32) -> Result {
     };
     let mut table = task.process.linux.family.0.lock();
     let exists = crew == id || table.kin.values().any(|kin| kin.crew == crew);
-    let kin = table.kin.get_mut(&id).filter(|kin| id == me || kin.parent == me);
+    let kin = table
+        .kin
+        .get_mut(&id)
+        .filter(|kin| id == me || kin.parent == me);
     kin.ok_or(Error::NoSuchThread)
         .and_then(|kin| exists.then(|| kin.crew = crew).ok_or(Error::NotOwner))
 }

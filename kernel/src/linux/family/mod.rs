@@ -11,9 +11,9 @@ pub mod exec;
 pub mod ids;
 pub mod wait;
 
+use super::files;
 use super::program_break::ProgramBreak;
 use super::signals::{self, Cause, Signal};
-use super::files;
 use crate::arch::{Rank, SpinLock};
 use crate::memory::AddressSpace;
 use crate::process::{Member, Process, Task, exit_record};
@@ -110,7 +110,11 @@ impl Family {
 
     fn running(&self) -> Vec<Arc<ThreadGroup>> {
         let table = self.0.lock();
-        table.kin.values().filter_map(|kin| kin.group.clone()).collect()
+        table
+            .kin
+            .values()
+            .filter_map(|kin| kin.group.clone())
+            .collect()
     }
 }
 
@@ -121,7 +125,10 @@ impl Process {
         groups.retain(|group| [space_number(group.id), SHARED_SPACE].contains(&number));
         let images = groups.iter().filter_map(|group| group.image());
         let first = (number == 0).then(|| self.space.clone());
-        images.map(|image| image.space.clone()).chain(first).collect()
+        images
+            .map(|image| image.space.clone())
+            .chain(first)
+            .collect()
     }
 
     /// Which process each thread is in, and which could end each wait at a pipe or a file's lock.
@@ -131,8 +138,13 @@ impl Process {
         let threads = self.threads()?;
         let awaited: BTreeSet<_> = threads.iter().map(|thread| thread.waits_for).collect();
         let table = sched::lock();
-        let queues = table.queues().filter(|(_, queue)| awaited.contains(&queue.data.number));
-        let queues: Vec<_> = queues.map(|(id, it)| (id, it.data.number)).take(MOST_QUEUES).collect();
+        let queues = table
+            .queues()
+            .filter(|(_, queue)| awaited.contains(&queue.data.number));
+        let queues: Vec<_> = queues
+            .map(|(id, it)| (id, it.data.number))
+            .take(MOST_QUEUES)
+            .collect();
         drop(table);
         let mut records = Vec::new();
         for group in self.linux.family.running() {
@@ -142,7 +154,9 @@ impl Process {
                 could_wake,
             };
             let state = group.state.lock();
-            records.extend((state.threads.keys().chain(&state.last_threads)).map(|&tid| record(tid, 0)));
+            records.extend(
+                (state.threads.keys().chain(&state.last_threads)).map(|&tid| record(tid, 0)),
+            );
             drop(state);
             let held = queues.iter().filter(|&&(id, _)| group.files.could_wake(id));
             records.extend(held.map(|&(_, number)| record(NOBODY, number)));
@@ -152,7 +166,12 @@ impl Process {
 }
 
 impl ThreadGroup {
-    pub fn new((id, first_parent): (Tid, Tid), image: Arc<Image>, files: files::PerGroup, signals: signals::Shared) -> Arc<Self> {
+    pub fn new(
+        (id, first_parent): (Tid, Tid),
+        image: Arc<Image>,
+        files: files::PerGroup,
+        signals: signals::Shared,
+    ) -> Arc<Self> {
         let state = State {
             threads: BTreeMap::new(),
             last_threads: Vec::new(),
@@ -193,7 +212,8 @@ impl ThreadGroup {
         drop(table);
         // Nobody may ask how a child ended, and `explore` must not miss a failed assertion there.
         let is_crash = exit.cause() == ExitCause::Fault
-            || exit.cause() == ExitCause::Signal && exit.status == 128 + u32::from(abi::linux::signal::ABRT);
+            || exit.cause() == ExitCause::Signal
+                && exit.status == 128 + u32::from(abi::linux::signal::ABRT);
         if is_crash && family.control.is_some() {
             return family.end(exit);
         }
@@ -225,10 +245,14 @@ impl Task {
         state.threads.remove(&self.member.tid);
         if self.process.is_ending() {
             return state.last_threads.push(self.member.tid);
-        } else if state.threads.values().any(|member| !member.linux.is_alarm) || state.image.is_none() {
+        } else if state.threads.values().any(|member| !member.linux.is_alarm)
+            || state.image.is_none()
+        {
             return;
         }
-        let exit = *state.ending.get_or_insert(exit_record(ExitCause::Exited, status, NOBODY));
+        let exit = *state
+            .ending
+            .get_or_insert(exit_record(ExitCause::Exited, status, NOBODY));
         state.threads.values().for_each(|alarm| alarm.kill());
         let image = state.image.take();
         drop(state);

@@ -32,11 +32,26 @@ fn reap(task: &Task, whom: Whom, options: Options) -> Result<Option<(Tid, ExitRe
         let parent = &table.kin[&me];
         let is_meant = |child: &Tid| whom.includes(*child, table.kin[child].crew);
         let candidates = whom.range();
-        let zombie = parent.zombies.range(candidates.clone()).copied().find(is_meant);
-        let mut children = parent.children.range(candidates).copied().filter(is_meant).peekable();
+        let zombie = parent
+            .zombies
+            .range(candidates.clone())
+            .copied()
+            .find(is_meant);
+        let mut children = parent
+            .children
+            .range(candidates)
+            .copied()
+            .filter(is_meant)
+            .peekable();
         children.peek().ok_or(Error::NoSuchChild)?;
         // Which of them has ended is what this call depends on.
-        let watched: alloc::vec::Vec<_> = children.take(if task.process.control.is_some() { 32 } else { 0 }).collect();
+        let watched: alloc::vec::Vec<_> = children
+            .take(if task.process.control.is_some() {
+                32
+            } else {
+                0
+            })
+            .collect();
         let nursery = parent.nursery.clone().expect("it has a child");
         let zombie = zombie.filter(|_| options.contains(Options::EXITED));
         let found = zombie.map(|child| (child, table.kin[&child].exit));
@@ -48,7 +63,9 @@ fn reap(task: &Task, whom: Whom, options: Options) -> Result<Option<(Tid, ExitRe
         }
         if found.is_some() || options.contains(Options::NO_HANG) {
             drop(table);
-            watched.into_iter().for_each(|child| task.uses(key_of(child), false));
+            watched
+                .into_iter()
+                .for_each(|child| task.uses(key_of(child), false));
             return Ok(found);
         }
         // A child that ends as a signal comes is still found.
@@ -64,8 +81,12 @@ pub fn with_status(
     options: i32,
     usage: UserPtr<[u64; 18]>,
 ) -> Result<u64> {
-    let options = Options::from_bits(options as u32).filter(|it| !it.intersects(Options::EXITED | Options::LEAVE_IT));
-    let (options, whom) = (options.ok_or(Error::Invalid)? | Options::EXITED, Whom::new(task, whom));
+    let options = Options::from_bits(options as u32)
+        .filter(|it| !it.intersects(Options::EXITED | Options::LEAVE_IT));
+    let (options, whom) = (
+        options.ok_or(Error::Invalid)? | Options::EXITED,
+        Whom::new(task, whom),
+    );
     let Some((child, exit)) = restartable(task, |task| reap(task, whom, options))? else {
         return Ok(0);
     };
@@ -74,7 +95,9 @@ pub fn with_status(
         _ => exit.status - 128,
     };
     task.space().write_if_given(to, status)?;
-    task.space().write_if_given(usage, [0; _]).map(|()| child.0.into())
+    task.space()
+        .write_if_given(usage, [0; _])
+        .map(|()| child.0.into())
 }
 
 pub fn with_info(task: &mut Task, kind: i32, id: i32, to: UserPtr<Info>, options: i32) -> Result {
@@ -85,8 +108,11 @@ pub fn with_info(task: &mut Task, kind: i32, id: i32, to: UserPtr<Info>, options
         (2, 0) => Whom::new(task, 0),
         _ => return Err(Error::Invalid),
     };
-    let says_what = |it: &Options| it.intersects(Options::EXITED | Options::STOPPED | Options::CONTINUED);
-    let options = Options::from_bits(options as u32).filter(says_what).ok_or(Error::Invalid)?;
+    let says_what =
+        |it: &Options| it.intersects(Options::EXITED | Options::STOPPED | Options::CONTINUED);
+    let options = Options::from_bits(options as u32)
+        .filter(says_what)
+        .ok_or(Error::Invalid)?;
     let found = restartable(task, |task| reap(task, whom, options))?;
     let info = found.map(|(id, exit)| Info::new(Signal::CHILD, Cause::Child { id, exit }));
     task.space().write_if_given(to, info.unwrap_or_default())

@@ -26,7 +26,8 @@ pub fn action(
 ) -> Result {
     let before = task.group().signals.action(signal);
     if let Some(new) = new.given() {
-        task.group().signals
+        task.group()
+            .signals
             .set_action(signal, task.space().read(new)?)?;
         task.group().discard_if_ignored(signal);
     }
@@ -148,7 +149,10 @@ fn send(task: &Task, group: &ThreadGroup, number: i32, to: Option<Tid>) -> Resul
     if number == 0 {
         return Ok(());
     } else if number == abi::linux::signal::STOP.into() && group.id != task.group().id {
-        missing::remark(task, "no process is ever stopped here, so SIGSTOP does nothing".into())?;
+        missing::remark(
+            task,
+            "no process is ever stopped here, so SIGSTOP does nothing".into(),
+        )?;
     }
     let cause = Cause::Sent {
         by: task.group().id,
@@ -161,7 +165,9 @@ pub fn send_to_process(task: &mut Task, whom: i32, signal: i32) -> Result {
     let mut groups = Whom::new(task, whom).running(task)?;
     // The caller comes last, as it may not live to see the others.
     groups.sort_by_key(|group| group.id == task.group().id);
-    groups.iter().try_for_each(|group| send(task, group, signal, None))
+    groups
+        .iter()
+        .try_for_each(|group| send(task, group, signal, None))
 }
 
 pub fn send_to_thread(task: &mut Task, thread: i32, signal: i32) -> Result {
@@ -169,8 +175,12 @@ pub fn send_to_thread(task: &mut Task, thread: i32, signal: i32) -> Result {
 }
 
 pub fn send_to_thread_of(task: &mut Task, process: i32, thread: i32, signal: i32) -> Result {
-    let tid = (thread > 0).then_some(Tid(thread as u32)).ok_or(Error::Invalid)?;
-    let group = task.process.with_member(tid, |member| member.linux.group.clone())?;
+    let tid = (thread > 0)
+        .then_some(Tid(thread as u32))
+        .ok_or(Error::Invalid)?;
+    let group = task
+        .process
+        .with_member(tid, |member| member.linux.group.clone())?;
     match [0, group.id.0].contains(&(process as u32)) {
         true => send(task, &group, signal, Some(tid)),
         false => Err(Error::NoSuchThread),

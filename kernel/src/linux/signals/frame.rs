@@ -62,9 +62,13 @@ impl Info {
         const EXITED: i64 = 1;
         const KILLED: i64 = 2;
         let (code, source, status) = match cause {
-            Cause::Sent { by, is_to_thread } => (if is_to_thread { BY_TKILL } else { 0 }, by.0.into(), 0),
+            Cause::Sent { by, is_to_thread } => {
+                (if is_to_thread { BY_TKILL } else { 0 }, by.0.into(), 0)
+            }
             Cause::Fault { address } => (NOT_MAPPED, address, 0),
-            Cause::Child { id, exit } if exit.cause() == ExitCause::Exited => (EXITED, id.0.into(), exit.status),
+            Cause::Child { id, exit } if exit.cause() == ExitCause::Exited => {
+                (EXITED, id.0.into(), exit.status)
+            }
             Cause::Child { id, exit } => (KILLED, id.0.into(), exit.status - 128),
             Cause::Kernel => (BY_KERNEL, 0, 0),
         };

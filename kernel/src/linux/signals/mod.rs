@@ -88,9 +88,17 @@ impl Action {
 #[derive(Clone, Copy)]
 pub enum Cause {
     /// By this process, with `kill` or else with `tkill`.
-    Sent { by: Tid, is_to_thread: bool },
-    Fault { address: u64 },
-    Child { id: Tid, exit: ExitRecord },
+    Sent {
+        by: Tid,
+        is_to_thread: bool,
+    },
+    Fault {
+        address: u64,
+    },
+    Child {
+        id: Tid,
+        exit: ExitRecord,
+    },
     Kernel,
 }
 
@@ -170,7 +178,9 @@ impl Shared {
 
     /// For another program, in which their addresses mean nothing.
     pub fn forget_handlers(&self) {
-        self.actions.lock().retain(|_, action| action.handler == Action::IGNORE);
+        self.actions
+            .lock()
+            .retain(|_, action| action.handler == Action::IGNORE);
     }
 
     pub fn leaves_no_zombies(&self) -> bool {
@@ -179,7 +189,11 @@ impl Shared {
     }
 
     fn cause(&self, signal: Signal) -> Cause {
-        self.causes.lock().get(&signal).copied().unwrap_or(Cause::Kernel)
+        self.causes
+            .lock()
+            .get(&signal)
+            .copied()
+            .unwrap_or(Cause::Kernel)
     }
 
     pub fn action(&self, signal: Signal) -> Action {
@@ -272,10 +286,19 @@ fn offer<'a>(signal: SignalSet, threads: impl Iterator<Item = &'a Arc<Member>>) 
 }
 
 impl Task {
-    pub(super) fn send(&self, group: &ThreadGroup, signal: Signal, cause: Cause, to: Option<Tid>) -> Result {
+    pub(super) fn send(
+        &self,
+        group: &ThreadGroup,
+        signal: Signal,
+        cause: Cause,
+        to: Option<Tid>,
+    ) -> Result {
         let is_kept = if signal.0 == signal::KILL && group.id != self.group().id {
             // It must end even a wait that no handler could interrupt.
-            group.end(&self.process, exit_record(ExitCause::Signal, 128 + signal.0, Tid(0)));
+            group.end(
+                &self.process,
+                exit_record(ExitCause::Signal, 128 + signal.0, Tid(0)),
+            );
             true
         } else {
             group.post(signal, cause, to)?
@@ -289,7 +312,9 @@ impl Task {
 
     /// Sends a signal to the calling thread.
     pub(super) fn raise(&self, number: u8) {
-        let _it_is_there = self.group().post(Signal(number), Cause::Kernel, Some(self.member.tid));
+        let _it_is_there = self
+            .group()
+            .post(Signal(number), Cause::Kernel, Some(self.member.tid));
     }
 
     /// Ends the calling thread's process.
@@ -301,8 +326,7 @@ impl Task {
     }
 
     pub fn pending_signals(&self) -> SignalSet {
-        self.member.linux.signals.pending.load(SeqCst)
-            | self.group().signals.pending.load(SeqCst)
+        self.member.linux.signals.pending.load(SeqCst) | self.group().signals.pending.load(SeqCst)
     }
 
     pub fn set_blocked(&self, blocked: SignalSet) {
@@ -325,8 +349,7 @@ impl Task {
 
     /// The process's signals may have been meant for this thread, which will not take them now.
     fn pass_on_signals(&self) {
-        let left =
-            self.group().signals.pending.load(SeqCst) & self.member.linux.signals.blocked();
+        let left = self.group().signals.pending.load(SeqCst) & self.member.linux.signals.blocked();
         if left != 0 && !first_release::applies(self) {
             self.group().with_threads(|members| {
                 let each = (0..SignalSet::BITS).map(|bit| left & 1 << bit);
@@ -398,7 +421,8 @@ impl Task {
         let mask_after = self.linux.mask_before_wait.take().unwrap_or(blocked);
         frame::push(self, registers, (signal, cause), &action, mask_after).ok()?;
         if action.flags & Action::ONE_SHOT != 0 {
-            self.group().signals
+            self.group()
+                .signals
                 .set_action(signal, Action::default())
                 .ok()?;
         }
@@ -415,7 +439,10 @@ impl Task {
     pub fn return_from_signal(&mut self, registers: &mut Registers) {
         match frame::pop(self.space(), registers) {
             Ok(blocked) => self.set_blocked(blocked),
-            Err(_) => self.die(exit_record(ExitCause::Signal, 128 + signal::SEGV, self.member.tid), registers),
+            Err(_) => self.die(
+                exit_record(ExitCause::Signal, 128 + signal::SEGV, self.member.tid),
+                registers,
+            ),
         }
     }
 }

@@ -22,9 +22,11 @@ mod types;
 mod unwind;
 mod variables;
 
+use abi::Tid;
 use alloc::collections::BTreeMap;
 use alloc::rc::Rc;
 use core::cell::{OnceCell, RefCell};
+use core::fmt;
 
 pub use library::Role;
 pub use machine_code::Reach;
@@ -48,6 +50,33 @@ pub trait Memory {
         let mut bytes = [0; 8];
         self.read(address, &mut bytes)?;
         Some(u64::from_le_bytes(bytes))
+    }
+}
+
+/// One address space of a program that has forked. See [`abi::control::in_space`].
+pub struct InSpace<'a>(pub &'a dyn Memory, pub u16);
+
+impl Memory for InSpace<'_> {
+    fn read(&self, address: u64, buffer: &mut [u8]) -> Option<()> {
+        let is_plain = abi::control::in_space(0, address) == address;
+        is_plain.then(|| self.0.read(abi::control::in_space(self.1, address), buffer))?
+    }
+}
+
+/// Like `thread 3`. In a program that forks, `process 2` or `thread 3 of process 2`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Who {
+    pub thread: Tid,
+    pub process: Option<Tid>,
+}
+
+impl fmt::Display for Who {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match (self.thread, self.process) {
+            (thread, None) => write!(f, "thread {thread}"),
+            (thread, Some(process)) if thread == process => write!(f, "process {process}"),
+            (thread, Some(process)) => write!(f, "thread {thread} of process {process}"),
+        }
     }
 }
 

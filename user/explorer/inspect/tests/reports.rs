@@ -99,6 +99,7 @@ fn deadlock_report(executable: &str, count: usize) -> String {
     let base = u64::from_str_radix(mapping.split('-').next().unwrap(), 16).unwrap();
     let is_pie = bytes[16] == 3;
     let mut report = Remains {
+        kin: &[],
         name: "stuck",
         program: &Program::new(&bytes, if is_pie { base } else { 0 }),
         memory: &ProcessMemory(File::open(format!("/proc/{pid}/mem")).unwrap()),

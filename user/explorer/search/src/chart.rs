@@ -7,10 +7,12 @@ use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use core::fmt::{self, Write};
+use inspect::Who;
 
 /// A chart that would be wider has its columns overlap, like stairs.
 const WIDTH: usize = 120;
 const NARROWEST_COLUMN: usize = 12;
+const MAIN: &str = "thread 1 (main)";
 const GUTTER: usize = 3;
 /// With more threads there is one column, and each row names its thread.
 const MAX_COLUMNS: usize = 6;
@@ -25,9 +27,9 @@ pub fn draw(out: &mut String, lines: &[Line]) -> fmt::Result {
             }
         })
     };
-    let mut widths: BTreeMap<Tid, usize> = BTreeMap::new();
+    let mut widths: BTreeMap<Who, usize> = BTreeMap::new();
     for row in rows() {
-        let width = widths.entry(row.thread).or_insert(title(row.thread).len());
+        let width = widths.entry(row.who).or_insert(title(row.who).len());
         *width = row.to_string().chars().count().max(*width);
     }
     let is_list = widths.len() > MAX_COLUMNS;
@@ -53,26 +55,18 @@ pub fn draw(out: &mut String, lines: &[Line]) -> fmt::Result {
     }
     for line in lines {
         match line {
-            Line::Row(row) if is_list => writeln!(out, "thread {:<4} {row}", row.thread.0)?,
-            Line::Row(row) => writeln!(out, "{:1$}{row}", "", indent(row.thread))?,
+            Line::Row(row) if is_list => writeln!(out, "thread {:<4} {row}", row.who.thread.0)?,
+            Line::Row(row) => writeln!(out, "{:1$}{row}", "", indent(row.who))?,
             Line::Switch { from, to, preempts } => {
                 let why = if *preempts {
                     "preempted"
                 } else {
                     "out of turn"
                 };
-                writeln!(
-                    out,
-                    "{:1$}>>> {why}: switch to thread {2}",
-                    "",
-                    indent(*from),
-                    to.0
-                )?
+                writeln!(out, "{:1$}>>> {why}: switch to {to}", "", indent(*from),)?
             }
-            Line::Gap(threads) => match threads[..] {
-                [thread] if !is_list && starts.contains_key(&thread) => {
-                    writeln!(out, "{:1$}...", "", indent(thread))?
-                }
+            Line::Gap(threads) => match starts.keys().find(|who| threads[..] == [who.thread]) {
+                Some(&who) if !is_list => writeln!(out, "{:1$}...", "", indent(who))?,
                 _ => writeln!(out, "... steps of {} left out", list(threads))?,
             },
         }
@@ -80,7 +74,7 @@ pub fn draw(out: &mut String, lines: &[Line]) -> fmt::Result {
     Ok(())
 }
 
-fn column_starts(widths: &BTreeMap<Tid, usize>) -> BTreeMap<Tid, usize> {
+fn column_starts(widths: &BTreeMap<Who, usize>) -> BTreeMap<Who, usize> {
     let lay_out = |widest: usize| {
         widths.iter().scan(0, move |start, (&thread, &width)| {
             Some((
@@ -91,14 +85,14 @@ fn column_starts(widths: &BTreeMap<Tid, usize>) -> BTreeMap<Tid, usize> {
     };
     let fits =
         |&widest: &usize| lay_out(widest).all(|(thread, start)| start + widths[&thread] <= WIDTH);
-    let narrowest = NARROWEST_COLUMN.max(title(Tid::MAIN).len() + 1);
+    let narrowest = NARROWEST_COLUMN.max(MAIN.len() + 1);
     lay_out((narrowest..=WIDTH).rev().find(fits).unwrap_or(narrowest)).collect()
 }
 
-fn title(thread: Tid) -> String {
-    match thread {
-        Tid::MAIN => "thread 1 (main)".into(),
-        Tid(number) => format!("thread {number}"),
+fn title(who: Who) -> String {
+    match (who.thread, who.process) {
+        (Tid::MAIN, None) => MAIN.into(),
+        _ => who.to_string(),
     }
 }
 
@@ -165,6 +159,7 @@ impl fmt::Display for Row {
                 ", starts {}",
                 list(&(first.0..=last.0).map(Tid).collect::<Vec<_>>())
             ),
+            Some(Sequel::Forks(child)) => write!(f, ", starts process {child}"),
             Some(Sequel::Waits) => f.write_str(", waits"),
             Some(Sequel::Spins) => f.write_str(", spins"),
             Some(Sequel::TimesOut) => f.write_str(", times out"),

@@ -1,5 +1,6 @@
 //! The report on a use after `free`, or a second `free`.
 
+use crate::kinship::Processes;
 use crate::story::{Evidence, Scene};
 use abi::control::{Entry, Flags, Kind};
 use alloc::format;
@@ -23,14 +24,14 @@ pub fn report(name: &str, log: &[Entry], evidence: &Evidence) -> String {
     let [made, freed, used] = positions(log)[..] else {
         return String::new();
     };
-    let mut scene = Scene::new(evidence);
+    let (mut scene, processes) = (Scene::new(evidence), Processes::new(log));
     let mut place = |position: usize| {
         let site = scene.advance_to(position);
         let whereabouts = site.map_or(String::new(), |site| match site.call {
             Some(call) => format!(" in {}, calling {call}", site.frame),
             None => format!(" in {}", site.frame),
         });
-        format!("by thread {}{whereabouts}", log[position].thread.0)
+        format!("by {}{whereabouts}", processes.who(log[position].thread))
     };
     let [made_by, freed_by, used_by] = [made, freed, used].map(&mut place);
     let (step, size) = (&log[used], log[freed].size);

@@ -1,7 +1,7 @@
 //! Which library call each thread is in and which locks it holds, as a log is read.
 
 use abi::Tid;
-use abi::control::{Entry, Families, Flags, Kind, Operation};
+use abi::control::{Entry, Families, Flags, Kind, Operation, SHARED_SPACE, in_space, space_of};
 use alloc::vec::Vec;
 use inspect::Role;
 
@@ -38,6 +38,8 @@ struct Thread {
 #[derive(Default)]
 pub struct Holdings {
     threads: Vec<Thread>,
+    /// Who made the latest call.
+    current: Tid,
     pub lost: Families,
 }
 
@@ -68,6 +70,19 @@ impl Holdings {
                     .last_mut()?
                     .atomic
                     .get_or_insert(*entry);
+            }
+            Kind::Call => self.current = entry.thread,
+            // A child has a copy of each lock that its parent held, and another program has none.
+            Kind::Moves => {
+                let own = self.held_by(self.current).iter().filter(|hold| {
+                    entry.thread != self.current && space_of(hold.object) != SHARED_SPACE
+                });
+                let copy = |hold: &LibraryCall| LibraryCall {
+                    thread: entry.thread,
+                    object: in_space(entry.value as u16, hold.object),
+                    ..*hold
+                };
+                self.thread(entry.thread).held = own.map(copy).collect();
             }
             Kind::Enters => {
                 let (operation, calls) = (entry.operation()?, &mut self.thread(entry.thread).calls);

@@ -5,6 +5,36 @@ use abi::Tid;
 use abi::control::{Entry, Kind, Operation};
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
+use inspect::Who;
+
+/// Which process each thread of a run is in.
+pub struct Processes(BTreeMap<Tid, Tid>);
+
+impl Processes {
+    pub fn new(log: &[Entry]) -> Self {
+        let (mut all, mut maker) = (BTreeMap::from([(Tid::MAIN, Tid::MAIN)]), Tid::MAIN);
+        for entry in log {
+            match entry.kind() {
+                _ if entry.is_step() => maker = entry.thread,
+                Kind::Ready => {
+                    let process = all.get(&maker).copied().unwrap_or(Tid::MAIN);
+                    all.entry(entry.thread).or_insert(process);
+                }
+                Kind::Moves if entry.thread != maker => {
+                    all.insert(entry.thread, entry.thread);
+                }
+                _ => {}
+            }
+        }
+        let has_forked = all.values().any(|&process| process != Tid::MAIN);
+        Self(if has_forked { all } else { BTreeMap::new() })
+    }
+
+    pub fn who(&self, thread: Tid) -> Who {
+        let process = self.0.get(&thread).copied();
+        Who { thread, process }
+    }
+}
 
 /// One vector clock a thread.
 pub struct Kinship(Vec<Vec<u32>>);

@@ -3,7 +3,7 @@
 //! `snprintf` mostly works on the library's own data, which we trust. But where it fills one of the
 //! program's variables, that is as much the program's access as an assignment is.
 
-use abi::control::{Entry, Flags, Kind, Marks, Operation};
+use abi::control::{Entry, Flags, Kind, Marks, Operation, SHARED_SPACE, in_space, space_of};
 use abi::link::Channel;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
@@ -12,6 +12,7 @@ use inspect::{Program, Role};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Datum {
+    /// Or memory that the program has shared.
     OwnStatic,
     StandardOutput,
     /// Rust's libraries are inlined into the program, so it is their data that gives them away.
@@ -61,7 +62,10 @@ impl<'a> Reader<'a> {
     }
 
     fn datum(&mut self, address: u64) -> Datum {
-        let program = &self.program;
+        if space_of(address) == SHARED_SPACE {
+            return Datum::OwnStatic;
+        }
+        let (program, address) = (&self.program, in_space(0, address));
         *self
             .data
             .entry(address)
@@ -80,6 +84,8 @@ impl<'a> Reader<'a> {
         let mut depths: Vec<u32> = Vec::new();
         // Who has locked standard output, and at which word.
         let (mut step, mut printer) = (0, None);
+        // Each process has a lock of its own, so then it is the writes that set the order.
+        let has_forked = log.iter().any(|entry| entry.kind() == Kind::Moves);
         for position in 0..log.len() {
             let entry = log[position];
             let thread = entry.thread.0 as usize;
@@ -95,7 +101,7 @@ impl<'a> Reader<'a> {
                 }
                 Kind::Wrote
                     if entry.call == Channel::Stdout as u16
-                        && printer.is_none_or(|(holder, _)| holder != thread) =>
+                        && (has_forked || printer.is_none_or(|(holder, _)| holder != thread)) =>
                 {
                     log[step].mark(Marks::PRINTS)
                 }

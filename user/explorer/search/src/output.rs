@@ -22,7 +22,7 @@ const UNITS_OF_TIME: &[&str] = &["s", "ms", "us", "µs", "ns"];
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Printed {
     lines: Vec<String>,
-    /// What the main thread printed after its last join.
+    /// What the main thread printed after its last join, or wait for a child.
     conclusion: Vec<String>,
     /// The position in the log of the first write of that.
     pub concluded_at: Option<usize>,
@@ -58,9 +58,14 @@ impl Run {
 
     pub fn printed(&self) -> Printed {
         let is_join = |entry: &Entry| {
+            let waits = [Call::Wait4, Call::Waitid].map(|call| call as u16);
             entry.thread == Tid::MAIN
-                && entry.kind() == Kind::Leaves
-                && matches!(entry.operation(), Some(Operation::Join | Operation::Scope))
+                && match entry.kind() {
+                    Kind::Leaves => {
+                        matches!(entry.operation(), Some(Operation::Join | Operation::Scope))
+                    }
+                    kind => kind == Kind::Call && waits.contains(&entry.call),
+                }
         };
         let joined = self.log.iter().rposition(is_join).unwrap_or(self.log.len());
         let (before, after) = self.log.split_at(joined);

@@ -281,7 +281,7 @@ impl fmt::Display for Refusal {
             ),
             Self::OtherArguments => {
                 return f.write_str(
-                    "the token is for other arguments, or for this binary under another name",
+                    "the token is for other arguments, other files that they name, or this binary under another name",
                 );
             }
             Self::OtherInput => return f.write_str("the token is for other standard input"),

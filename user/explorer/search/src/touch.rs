@@ -12,6 +12,8 @@ pub const QUEUE: u64 = 1 << 63;
 pub const OBJECT: u64 = 1 << 62;
 /// Objects that no handle stands for: standard output, or with an address a library's lock.
 pub const OUTPUT: u64 = OBJECT | 1 << 61;
+/// A file, a pipe or the like.
+const USED: u64 = OBJECT | 1 << 60;
 
 #[derive(Clone, Copy)]
 pub struct Touch {
@@ -109,6 +111,10 @@ pub fn add_touches(touches: &mut Vec<Touch>, step: &Entry, notes: &[Entry]) {
             }
         }
         _ => {}
+    }
+    for used in notes.iter().filter(|note| note.kind() == Kind::Uses) {
+        let changes = used.has(Flags::CHANGES);
+        add(USED, used.address << 7 >> 4, 1, changes, changes);
     }
     for second in notes.iter().filter(|note| note.kind() == Kind::AlsoAccess) {
         // For a futex call, it is the queue that waiters were moved to.

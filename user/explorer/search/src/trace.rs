@@ -16,6 +16,7 @@ use abi::control::{Delay, Entry, Flags, Kind, Switch};
 use abi::{Call, Tid};
 use alloc::vec::Vec;
 use core::ops::Range;
+use director::EVERY_THREAD;
 use hashbrown::HashMap;
 use inspect::Role;
 
@@ -339,7 +340,7 @@ impl<'a> Trace<'a> {
                 joins.take_in(note, index);
                 if note.kind() == Kind::Ready {
                     woken_by[index_of(note.thread)] = Some(index);
-                    if step.is_call(Call::Clone) {
+                    if step.starts_thread() {
                         kinship.follows(index_of(note.thread), step);
                     }
                 }
@@ -395,10 +396,18 @@ impl Step<'_> {
         [Call::Kill, Call::Tkill, Call::Tgkill]
             .into_iter()
             .any(|call| self.is_call(call))
+            || (self.notes.iter()).any(|it| it.kind() == Kind::Uses && it.address == EVERY_THREAD)
+    }
+
+    /// Or a process.
+    pub fn starts_thread(&self) -> bool {
+        [Call::Clone, Call::Fork, Call::Vfork]
+            .into_iter()
+            .any(|call| self.is_call(call))
     }
 
     fn affects_all(&self) -> bool {
-        self.entry.kind() == Kind::Call && (self.is_call(Call::ExitGroup) || self.sends_signal())
+        self.entry.kind() != Kind::Access && (self.is_call(Call::ExitGroup) || self.sends_signal())
     }
 
     /// Each thread that can run afterwards and could not before (`true`), or the reverse.

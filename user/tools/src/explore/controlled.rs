@@ -2,7 +2,7 @@
 
 use crate::job::{self, Job};
 use abi::Call;
-use abi::bundle::{self, File, INIT, SOURCES};
+use abi::bundle::{self, DATA, File, INIT, SOURCES};
 use abi::control::{Breakpoint, Ending, Entry, Kind, MAX_INPUT_BYTES, Plan, Rules, RunFlags};
 use abi::records::{ExitCause, ExitRecord};
 use alloc::format;
@@ -62,8 +62,19 @@ impl<'a> Controlled<'a> {
         })
     }
 
-    pub fn fingerprint(&self) -> Fingerprint {
+    pub fn fingerprint(&self, rules: Rules) -> Fingerprint {
         let (program, arguments) = (&self.reader.program, self.arguments());
+        let named =
+            |word: &&[u8]| job::bundle().file(&format!("{DATA}{}", str::from_utf8(word).ok()?));
+        let files = arguments[1..]
+            .iter()
+            .filter_map(named)
+            .filter(|_| rules != Rules::First);
+        let words: Vec<_> = arguments
+            .iter()
+            .copied()
+            .chain(files.map(|file| file.data))
+            .collect();
         let texts = source_files(self.file)
             .into_iter()
             .flat_map(|(_, text)| text);
@@ -75,7 +86,7 @@ impl<'a> Controlled<'a> {
         };
         Fingerprint::new(
             program.loaded_parts(),
-            &arguments,
+            &words,
             self.input.as_deref(),
             origin,
         )
@@ -153,7 +164,7 @@ impl<'a> Controlled<'a> {
             }
             (Ending::OutOfReach, _) => {
                 return Err(format!(
-                    "{name} starts kernel threads or another process, and a schedule has no say over those"
+                    "{name} starts kernel threads, or another process with `ProcessSpawn`, and a schedule has no say over those"
                 ));
             }
             (Ending::StepLimit, _) => Outcome::OutOfSteps,

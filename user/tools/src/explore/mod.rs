@@ -5,7 +5,7 @@ mod guest;
 mod options;
 
 use crate::refuse;
-use abi::control::{Plan, Watch};
+use abi::control::{Plan, Rules, Watch};
 use alloc::string::String;
 use alloc::vec::Vec;
 use guest::Guest;
@@ -21,7 +21,7 @@ pub fn find_failure(words: &[&[u8]]) -> Result<Option<Token>, String> {
     let mut guest = Guest::new(words)?;
     let found = search::explore(&mut guest, DEFAULT_BUDGET)?.counterexample;
     Ok(found.map(|found| Token {
-        fingerprint: guest.controlled.fingerprint(),
+        fingerprint: guest.controlled.fingerprint(Rules::LATEST),
         schedule: found.schedule,
     }))
 }
@@ -60,7 +60,7 @@ fn explore(options: Options) -> Result<ExitCode, String> {
     }
     let summary = Summary {
         name: &guest.controlled.name,
-        fingerprint: guest.controlled.fingerprint(),
+        fingerprint: guest.controlled.fingerprint(Rules::LATEST),
         aims: guest.aims,
         findings: &findings,
         unchecked,

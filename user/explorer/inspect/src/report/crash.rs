@@ -1,6 +1,6 @@
 //! The report on a fault, an abort or a failed assertion.
 
-use super::{Remains, title, write_whereabouts};
+use super::{Remains, write_whereabouts};
 use crate::{Backtrace, RIP, RSP, Registers};
 use abi::linux::signal;
 use abi::records::ExitCause;
@@ -16,14 +16,18 @@ pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
         .iter()
         .find(|thread| thread.tid == remains.exit.tid);
     let registers = culprit.map_or([0; 17], |thread| thread.registers);
-    let backtrace = remains.program.backtrace(&registers, remains.memory);
+    let memory = &remains.memory_of(remains.exit.tid);
+    let backtrace = remains.program.backtrace(&registers, memory);
     let cause = match remains.exit.cause() {
-        ExitCause::Fault => format!("crashed: {}", fault(remains, &registers)),
+        ExitCause::Fault => format!(
+            "crashed: {}",
+            fault(&Remains { memory, ..*remains }, &registers)
+        ),
         _ => signalled(remains.exit.status.wrapping_sub(128) as u8, &backtrace),
     };
     writeln!(out, "{} {cause}", remains.name)?;
     if let Some(thread) = culprit {
-        writeln!(out, "{}", title(thread))?;
+        writeln!(out, "{}", remains.title(thread))?;
         write_whereabouts(out, &backtrace, FRAMES_SHOWN)?;
     }
     Ok(())

@@ -3,9 +3,10 @@
 //! The kernel knows the owners of its own locks. A plain futex has none, so there we read the
 //! C library's own note of the owner, which lies beside the futex's word.
 
-use super::{Remains, title, write_whereabouts};
+use super::{Remains, write_whereabouts};
 use crate::Backtrace;
 use abi::Tid;
+use abi::control::in_space;
 use abi::records::{LockKind, LockRecord, ThreadRecord};
 use alloc::collections::BTreeMap;
 use alloc::format;
@@ -20,14 +21,22 @@ const MUTEX_OWNER: u64 = 8;
 /// What a wait queue stands for.
 #[derive(Clone)]
 pub enum Awaited {
-    Lock { name: String, owners: Vec<Tid> },
+    Lock {
+        name: String,
+        owners: Vec<Tid>,
+    },
+    /// The owners are the processes that hold its other end.
+    Pipe {
+        is_to_read: bool,
+        owners: Vec<Tid>,
+    },
     EndOf(Tid),
 }
 
 impl Awaited {
     fn depends_on(&self) -> &[Tid] {
         match self {
-            Self::Lock { owners, .. } => owners,
+            Self::Lock { owners, .. } | Self::Pipe { owners, .. } => owners,
             Self::EndOf(tid) => core::slice::from_ref(tid),
         }
     }
@@ -54,6 +63,7 @@ impl Remains<'_, '_> {
             let (name, owner) = match scene.awaited(thread, backtrace)? {
                 Awaited::Lock { name, owners } => (name, owners.first().copied()),
                 Awaited::EndOf(_) => (abi::trace::JOIN.into(), None),
+                Awaited::Pipe { .. } => return None,
             };
             Some(AwaitedFutex {
                 address: lock.address,
@@ -78,7 +88,9 @@ impl<'a, 'elf> Scene<'a, 'elf> {
                 thread.tid,
                 (
                     thread,
-                    remains.program.backtrace(&thread.registers, remains.memory),
+                    remains
+                        .program
+                        .backtrace(&thread.registers, &remains.memory_of(thread.tid)),
                 ),
             )
         });
@@ -113,7 +125,7 @@ pub fn write_threads(
             writeln!(story, "    holds {}", names.join(", "))?;
         }
         if let Some(awaited) = waits.get(tid) {
-            writeln!(story, "    waits for {}", scene.describe(*tid, awaited))?;
+            writeln!(story, "    waits {}", scene.describe(*tid, awaited))?;
         }
         stories.push((thread, story));
     }
@@ -121,11 +133,17 @@ pub fn write_threads(
     for alike in stories.chunk_by(|a, b| a.1 == b.1 && b.0.tid.0 == a.0.tid.0.wrapping_add(1)) {
         match alike {
             [(first, story), _, .., (last, _)] => {
-                write!(out, "threads {} to {}\n{story}", first.tid.0, last.tid.0)?
+                let are_processes = remains.who(first.tid).process == Some(first.tid);
+                let noun = if are_processes {
+                    "processes"
+                } else {
+                    "threads"
+                };
+                write!(out, "{noun} {} to {}\n{story}", first.tid.0, last.tid.0)?
             }
-            _ => alike
-                .iter()
-                .try_for_each(|(thread, story)| write!(out, "{}\n{story}", title(thread)))?,
+            _ => alike.iter().try_for_each(|(thread, story)| {
+                write!(out, "{}\n{story}", remains.title(thread))
+            })?,
         }
     }
     Ok(waits)
@@ -138,12 +156,14 @@ pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
         Some(cycle) => {
             write!(out, "cycle:")?;
             for tid in &cycle {
+                let who = remains.who(*tid);
                 match &waits[tid] {
-                    Awaited::Lock { name, .. } => write!(out, " thread {} -> {name} ->", tid.0)?,
-                    Awaited::EndOf(_) => write!(out, " thread {} -> the end of", tid.0)?,
+                    Awaited::Lock { name, .. } => write!(out, " {who} -> {name} ->")?,
+                    Awaited::Pipe { .. } => write!(out, " {who} -> a pipe ->")?,
+                    Awaited::EndOf(_) => write!(out, " {who} -> the end of")?,
                 }
             }
-            writeln!(out, " thread {}", cycle[0].0)?;
+            writeln!(out, " {}", remains.who(cycle[0]))?;
         }
         None => writeln!(out, "no thread is left that could wake them")?,
     }
@@ -163,7 +183,16 @@ impl Scene<'_, '_> {
             .map(|lock| lock.owner)
             .filter(|owner| owner.0 != 0)
             .collect();
-        if lock.kind() == LockKind::Futex {
+        let holders = self
+            .remains
+            .kin
+            .iter()
+            .filter(|kin| kin.could_wake == lock.id);
+        owners.extend(holders.map(|kin| kin.process));
+        if matches!(lock.kind(), LockKind::PipeRead | LockKind::PipeWrite) {
+            let is_to_read = lock.kind() == LockKind::PipeRead;
+            return Some(Awaited::Pipe { is_to_read, owners });
+        } else if lock.kind() == LockKind::Futex {
             if let Some(joined) = self.joined(lock.address, backtrace) {
                 return Some(Awaited::EndOf(joined));
             } else if backtrace.is_inside("pthread_mutex") {
@@ -174,7 +203,7 @@ impl Scene<'_, '_> {
             }
         }
         Some(Awaited::Lock {
-            name: self.lock_name(lock, backtrace),
+            name: self.lock_name(lock, thread.tid),
             owners,
         })
     }
@@ -182,7 +211,9 @@ impl Scene<'_, '_> {
     fn joined(&self, futex: u64, backtrace: &Backtrace) -> Option<Tid> {
         let mut threads = self.remains.threads.iter();
         let by_kernel = threads
-            .find(|thread| thread.exit_futex == futex)
+            .find(|thread| {
+                in_space(self.remains.memory_of(thread.tid).1, thread.exit_futex) == futex
+            })
             .map(|thread| thread.tid);
         // musl waits on a word of its own, just after the thread's id.
         let by_musl = || {
@@ -199,29 +230,27 @@ impl Scene<'_, '_> {
             .then_some(Tid(tid))
     }
 
-    fn lock_name(&self, lock: &LockRecord, user: &Backtrace) -> String {
+    fn lock_name(&self, lock: &LockRecord, user: Tid) -> String {
         if !matches!(lock.kind(), LockKind::Futex | LockKind::InheritingFutex) {
             return lock.to_string();
         }
-        let Remains {
-            program, memory, ..
-        } = *self.remains;
+        let (program, memory) = (self.remains.program, &self.remains.memory_of(user));
+        let (address, user) = (in_space(0, lock.address), &self.threads[&user].1);
         // Shared locals mostly belong to the first threads.
         let others = self
             .threads
             .values()
+            .filter(|(thread, _)| self.remains.memory_of(thread.tid).1 == memory.1)
             .map(|(_, backtrace)| backtrace)
             .take(8);
         let threads: Vec<_> = [user].into_iter().chain(others).collect();
         // musl sleeps on a node on the waiter's own stack, which says nothing.
         if user.is_inside("pthread_cond")
-            && program
-                .variable_at(lock.address, &threads, memory)
-                .is_none()
+            && program.variable_at(address, &threads, memory).is_none()
         {
             return "a signal on a condition variable".into();
         }
-        program.name_address(lock.address, &threads, memory)
+        program.name_address(address, &threads, memory)
     }
 
     /// The names of what each thread holds.
@@ -249,12 +278,14 @@ impl Scene<'_, '_> {
             .iter()
             .filter(|lock| lock.owner.0 != 0 && !is_awaited(lock))
         {
-            if let Some((_, backtrace)) = self.threads.get(&lock.owner) {
-                note(lock.owner, self.lock_name(lock, backtrace));
+            if self.threads.contains_key(&lock.owner) {
+                note(lock.owner, self.lock_name(lock, lock.owner));
             }
         }
         for (address, name) in self.remains.program.pthread_mutexes(self.remains.memory) {
-            let is_named_above = locks.iter().any(|lock| lock.address == address);
+            let is_named_above = locks
+                .iter()
+                .any(|lock| in_space(0, lock.address) == address);
             if let Some(owner) = self
                 .tid_at(address.wrapping_add(MUTEX_OWNER))
                 .filter(|_| !is_named_above)
@@ -268,15 +299,38 @@ impl Scene<'_, '_> {
     fn describe(&self, waiter: Tid, awaited: &Awaited) -> String {
         let owner = |&tid: &Tid| match tid {
             _ if tid == waiter => "this very thread".into(),
-            _ if self.threads.contains_key(&tid) => format!("thread {}", tid.0),
+            _ if self.threads.contains_key(&tid) => self.remains.who(tid).to_string(),
             _ => format!("thread {}, which has ended", tid.0),
         };
         match awaited {
-            Awaited::EndOf(tid) => format!("thread {} to end", tid.0),
-            Awaited::Lock { name, owners } if owners.is_empty() => name.clone(),
+            Awaited::EndOf(tid) => format!("for thread {} to end", tid.0),
+            Awaited::Pipe { is_to_read, owners } => {
+                let (deed, end) = match is_to_read {
+                    true => ("read a pipe", "write end"),
+                    false => ("write to a full pipe", "read end"),
+                };
+                let mine = self.remains.who(waiter).process.unwrap_or(Tid::MAIN);
+                let holder = |&process: &Tid| match process == mine {
+                    true => "this very process".into(),
+                    false => format!("process {process}"),
+                };
+                let is_alone = self.threads.keys().all(|&it| {
+                    it == waiter || self.remains.who(it).process.unwrap_or(Tid::MAIN) != mine
+                });
+                match &owners[..] {
+                    [only] if *only == mine && is_alone => {
+                        format!("to {deed} whose only {end} it holds itself")
+                    }
+                    all => {
+                        let holders: Vec<String> = all.iter().map(holder).collect();
+                        format!("to {deed} whose {end} is held by {}", holders.join(" and "))
+                    }
+                }
+            }
+            Awaited::Lock { name, owners } if owners.is_empty() => format!("for {name}"),
             Awaited::Lock { name, owners } => {
                 format!(
-                    "{name}, held by {}",
+                    "for {name}, held by {}",
                     owners.iter().map(owner).collect::<Vec<_>>().join(" and ")
                 )
             }

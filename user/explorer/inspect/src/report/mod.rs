@@ -3,8 +3,10 @@
 mod crash;
 mod deadlock;
 
-use crate::{Backtrace, Memory, Program};
-use abi::records::{ExitCause, ExitRecord, LockRecord, ThreadRecord};
+use crate::{Backtrace, InSpace, Memory, Program, Who};
+use abi::Tid;
+use abi::control::SHARED_SPACE;
+use abi::records::{ExitCause, ExitRecord, KinRecord, LockRecord, ThreadRecord};
 use alloc::format;
 use alloc::string::String;
 use core::fmt::{self, Write};
@@ -17,6 +19,7 @@ pub struct Remains<'a, 'elf> {
     pub exit: ExitRecord,
     pub threads: &'a [ThreadRecord],
     pub locks: &'a [LockRecord],
+    pub kin: &'a [KinRecord],
 }
 
 impl Remains<'_, '_> {
@@ -44,14 +47,35 @@ impl Remains<'_, '_> {
         deadlock::write_threads(&mut text, self).expect("a string takes any text");
         text + "verdict: violated progress\n"
     }
-}
 
-/// Like `thread 2`, or `thread 2 (cook)` if it has a name.
-fn title(thread: &ThreadRecord) -> String {
-    match (thread.tid.0, thread.name.as_str()) {
-        (1, "") => "thread 1 (main)".into(),
-        (tid, "") => format!("thread {tid}"),
-        (tid, name) => format!("thread {tid} ({name})"),
+    fn who(&self, thread: Tid) -> Who {
+        let has_forked = self.kin.iter().any(|kin| kin.process != Tid::MAIN);
+        let own = self.kin.iter().find(|kin| kin.thread == thread);
+        let process = own.map(|kin| kin.process).filter(|_| has_forked);
+        Who { thread, process }
+    }
+
+    fn memory_of(&self, thread: Tid) -> InSpace<'_> {
+        let Tid(process) = self.who(thread).process.unwrap_or(Tid::MAIN);
+        InSpace(
+            self.memory,
+            (process.wrapping_sub(1) % u32::from(SHARED_SPACE)) as u16,
+        )
+    }
+
+    /// Like `thread 2`, or `thread 2 (cook)` if it has a name.
+    fn title(&self, thread: &ThreadRecord) -> String {
+        match (self.who(thread.tid), thread.name.as_str()) {
+            (
+                who @ Who {
+                    process: None,
+                    thread: Tid::MAIN,
+                },
+                "",
+            ) => format!("{who} (main)"),
+            (who, "") => format!("{who}"),
+            (who, name) => format!("{who} ({name})"),
+        }
     }
 }
 

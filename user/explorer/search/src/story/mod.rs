@@ -7,6 +7,7 @@
 mod focus;
 mod scene;
 
+use crate::kinship::Processes;
 use crate::trace::{Step, Trace};
 use abi::control::{Entry, Flags, Kind, Operation};
 use abi::{Call, Tid};
@@ -15,7 +16,7 @@ use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use focus::Focus;
-use inspect::{Frame, Memory, Program, Site, Sources};
+use inspect::{Frame, Memory, Program, Site, Sources, Who};
 pub(crate) use scene::Scene;
 
 /// More steps than this are cut down to those around the switches, and so are more rows.
@@ -46,6 +47,7 @@ pub enum Action {
 pub enum Sequel {
     /// The first and the last.
     Starts(Tid, Tid),
+    Forks(Tid),
     Waits,
     Spins,
     TimesOut,
@@ -53,7 +55,7 @@ pub enum Sequel {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Row {
-    pub thread: Tid,
+    pub who: Who,
     pub frame: Option<Frame>,
     pub action: Action,
     pub variable: Option<String>,
@@ -67,8 +69,8 @@ pub enum Line {
     Row(Row),
     /// The schedule forces a switch, away from a thread that could have gone on or to one out of turn.
     Switch {
-        from: Tid,
-        to: Tid,
+        from: Who,
+        to: Who,
         preempts: bool,
     },
     /// Steps that are left out, and who took them.
@@ -97,7 +99,8 @@ fn matters(step: &Step) -> bool {
     step.is_contested
         || is_pause(step)
         || is_primitive
-        || step.is_call(Call::Clone)
+        || step.starts_thread()
+        || step.is_call(Call::Execve)
         || step.entry.kind() == Kind::Resume
         || step.notes.iter().any(is_event)
 }
@@ -124,7 +127,7 @@ impl Selection {
         let all = (0..trace.steps.len()).filter(|&index| matters(&trace.steps[index]));
         let shown = Focus::new(trace, &pinned).choose(all.collect(), snapshots, |&index| index);
         // The variables that threads share are often locals of the thread that made them.
-        let makers = trace.steps.iter().filter(|step| step.is_call(Call::Clone));
+        let makers = trace.steps.iter().filter(|step| step.starts_thread());
         let makers: BTreeSet<_> = makers.map(|step| step.thread).collect();
         let last_step = |&maker: &usize| trace.steps.iter().rposition(|step| step.thread == maker);
         let shown = shown
@@ -155,13 +158,19 @@ struct Passage {
 }
 
 pub fn tell(trace: &Trace, selection: &Selection, evidence: &Evidence) -> Vec<Line> {
-    let mut scene = Scene::new(evidence);
+    let (mut scene, processes) = (Scene::new(evidence), Processes::new(trace.log));
     let mut passages: Vec<Passage> = Vec::new();
     for position in selection.positions.iter().map(|&it| it as usize) {
         let index = trace.step_at(position);
         let (step, site) = (&trace.steps[index], scene.advance_to(position));
+        let who = processes.who(step.entry.thread);
         if position != step.position {
-            passages.extend(Passage::of_call(&trace.log[position], index, site, &scene));
+            passages.extend(Passage::of_call(
+                (&trace.log[position], who),
+                index,
+                site,
+                &scene,
+            ));
             continue;
         } else if !matters(step) && !selection.pinned.contains(&position) {
             continue;
@@ -179,7 +188,7 @@ pub fn tell(trace: &Trace, selection: &Selection, evidence: &Evidence) -> Vec<Li
         if let Some(passage) = passages.last_mut().filter(goes_on) {
             passage.last = index;
             passage.add(trace, &scene);
-        } else if let Some(mut passage) = Passage::begin(trace, index, site, &passages) {
+        } else if let Some(mut passage) = Passage::begin(trace, (index, who), site, &passages) {
             passage.add(trace, &scene);
             passages.push(passage);
         }
@@ -187,15 +196,20 @@ pub fn tell(trace: &Trace, selection: &Selection, evidence: &Evidence) -> Vec<Li
     let is_pinned = |it: &Passage| selection.pinned.contains(&trace.steps[it.last].position);
     passages.retain(|passage| !is_noise(&passage.row) || is_pinned(passage));
     drop_repeats(&mut passages);
-    lay_out(trace, selection, passages)
+    lay_out((trace, &processes), selection, passages)
 }
 
 impl Passage {
     /// A call that has taken no step yet. It comes after step `index`.
-    fn of_call(note: &Entry, index: usize, site: Option<Site>, scene: &Scene) -> Option<Self> {
+    fn of_call(
+        (note, who): (&Entry, Who),
+        index: usize,
+        site: Option<Site>,
+        scene: &Scene,
+    ) -> Option<Self> {
         let has_object = note.operation()?.family() != Operation::Allocate.family();
         let row = Row {
-            thread: note.thread,
+            who,
             frame: Some(site.as_ref()?.frame.clone()),
             action: Action::Call(site.as_ref()?.call.clone()?),
             variable: scene.name_at(note.address).filter(|_| has_object),
@@ -211,12 +225,17 @@ impl Passage {
     }
 
     /// `None` for a step of a library's that no line of the program asked for.
-    fn begin(trace: &Trace, index: usize, site: Option<Site>, earlier: &[Self]) -> Option<Self> {
+    fn begin(
+        trace: &Trace,
+        (index, who): (usize, Who),
+        site: Option<Site>,
+        earlier: &[Self],
+    ) -> Option<Self> {
         let step = &trace.steps[index];
         let entry = step.entry;
         let previous = earlier
             .iter()
-            .rfind(|passage| passage.row.thread == entry.thread);
+            .rfind(|passage| passage.row.who.thread == entry.thread);
         let is_midway = entry.kind() == Kind::Resume
             || previous.is_some_and(|previous| {
                 previous.site == site
@@ -239,7 +258,7 @@ impl Passage {
         };
         let frame = site.as_ref().map(|site| site.frame.clone());
         let row = Row {
-            thread: entry.thread,
+            who,
             frame,
             action,
             variable: None,
@@ -266,6 +285,7 @@ impl Passage {
         } else if row.variable.is_none()
             && row.action != Action::Loop
             && (trace.touches_own_data(self.last) || entry.kind() == Kind::Free)
+            && !step.notes.iter().any(|note| note.kind() == Kind::Uses)
         {
             let takes_array = matches!(&row.action, Action::Call(function) if ["str", "mem"].iter().any(|stem| function.starts_with(stem)));
             let whole = |name: String| {
@@ -281,15 +301,20 @@ impl Passage {
         }
         for note in step.notes {
             match note.kind() {
-                Kind::Ready if step.is_call(Call::Clone) => {
+                Kind::Ready if step.starts_thread() => {
                     let first = match row.sequel {
                         Some(Sequel::Starts(first, _)) => first,
                         _ => note.thread,
                     };
                     row.sequel = Some(Sequel::Starts(first, note.thread));
                 }
-                Kind::Waits if !matches!(row.sequel, Some(Sequel::Starts(..))) => {
+                Kind::Waits
+                    if !matches!(row.sequel, Some(Sequel::Starts(..) | Sequel::Forks(_))) =>
+                {
                     row.sequel = Some(Sequel::Waits)
+                }
+                Kind::Moves if step.starts_thread() => {
+                    row.sequel = Some(Sequel::Forks(note.thread))
                 }
                 Kind::Spins => row.sequel = Some(Sequel::Spins),
                 _ => {}
@@ -344,7 +369,7 @@ fn drop_repeats(passages: &mut Vec<Passage>) {
         };
         let same = |earlier: &Passage| plain(&earlier.row) == plain(&passage.row);
         let turn = kept.iter().rev().take_while(|earlier| {
-            earlier.row.thread == passage.row.thread && earlier.row.sequel.is_none()
+            earlier.row.who == passage.row.who && earlier.row.sequel.is_none()
         });
         let looks =
             |passage: &Passage| passage.row.action != Action::Write && passage.row.value.is_some();
@@ -363,7 +388,11 @@ fn drop_repeats(passages: &mut Vec<Passage>) {
     *passages = kept;
 }
 
-fn lay_out(trace: &Trace, selection: &Selection, passages: Vec<Passage>) -> Vec<Line> {
+fn lay_out(
+    (trace, processes): (&Trace, &Processes),
+    selection: &Selection,
+    passages: Vec<Passage>,
+) -> Vec<Line> {
     let all: Vec<_> = passages
         .iter()
         .map(|passage| (passage.first, passage.last))
@@ -395,8 +424,8 @@ fn lay_out(trace: &Trace, selection: &Selection, passages: Vec<Passage>) -> Vec<
                     .any(|(thread, _)| thread == before.thread)
                     && !is_pause(before);
                 lines.push(Line::Switch {
-                    from: before.entry.thread,
-                    to: entry.thread,
+                    from: processes.who(before.entry.thread),
+                    to: processes.who(entry.thread),
                     preempts,
                 });
             }

@@ -1,12 +1,12 @@
 //! The program as it stood at one step: each thread's latest snapshot, over its final memory.
 
 use super::Evidence;
-use abi::control::{Entry, Kind, Snapshot};
+use abi::control::{Entry, Kind, SHARED_SPACE, Snapshot, in_space, space_of};
 use abi::records::Name;
 use abi::{Tid, bytemuck};
 use alloc::string::String;
 use alloc::vec::Vec;
-use inspect::{Backtrace, Memory, Registers, Site};
+use inspect::{Backtrace, InSpace, Memory, Registers, Site};
 
 /// A variable is looked for among the locals of this many threads.
 const THREADS_ASKED: usize = 4;
@@ -42,7 +42,10 @@ impl<'a, 'elf> Scene<'a, 'elf> {
         while self.next_snapshot(position)? < position {}
         for at in 0..self.poses.len() {
             if self.poses[at].backtrace.is_none() {
-                let backtrace = (self.evidence.program).backtrace(&self.poses[at].registers, self);
+                let backtrace = (self.evidence.program).backtrace(
+                    &self.poses[at].registers,
+                    &InSpace(self, space_of(self.poses[at].stack_start)),
+                );
                 self.poses[at].backtrace = Some(backtrace);
             }
         }
@@ -68,8 +71,11 @@ impl<'a, 'elf> Scene<'a, 'elf> {
     }
 
     /// The current thread's comes first, and then the main thread's, whose locals are often shared.
-    fn backtraces(&self) -> Vec<&Backtrace> {
-        let mut poses: Vec<_> = self.poses.iter().rev().collect();
+    fn backtraces(&self, space: u16) -> Vec<&Backtrace> {
+        let all = self.poses.iter().rev();
+        let mut poses: Vec<_> = all
+            .filter(|pose| space_of(pose.stack_start) == space)
+            .collect();
         let others = poses.get_mut(1..).unwrap_or_default();
         others.sort_by_key(|pose| pose.thread != Tid::MAIN);
         poses
@@ -98,19 +104,42 @@ impl<'a, 'elf> Scene<'a, 'elf> {
         )
     }
 
+    /// Has `ask` look at `address` as its process does. For shared memory that is the current one.
+    fn look<R>(&self, address: u64, ask: impl Fn(u64, &[&Backtrace], &dyn Memory) -> R) -> R {
+        let space = match space_of(address) {
+            SHARED_SPACE => self
+                .poses
+                .last()
+                .map_or(0, |pose| space_of(pose.stack_start)),
+            own => own,
+        };
+        ask(
+            in_space(0, address),
+            &self.backtraces(space),
+            &InSpace(self, space),
+        )
+    }
+
     pub fn name_at(&self, address: u64) -> Option<String> {
-        (self.evidence.program).variable_at(address, &self.backtraces(), self)
+        let program = self.evidence.program;
+        self.look(address, |at, threads, memory| {
+            program.variable_at(at, threads, memory)
+        })
     }
 
     pub fn is_declared_atomic(&self, address: u64) -> Option<bool> {
-        (self.evidence.program).is_declared_atomic(address, &self.backtraces(), self)
+        let program = self.evidence.program;
+        self.look(address, |at, threads, memory| {
+            program.is_declared_atomic(at, threads, memory)
+        })
     }
 
     /// For what has no name.
     pub fn place(&self, access: &Entry) -> String {
-        self.evidence
-            .program
-            .name_address(access.address, &self.backtraces(), self)
+        let program = self.evidence.program;
+        self.look(access.address, |at, threads, memory| {
+            program.name_address(at, threads, memory)
+        })
     }
 }
 

@@ -4,6 +4,7 @@ use super::Summary;
 use crate::story::{Action, Line, Row, Sequel};
 use crate::warning::{Place, Warning};
 use crate::{Failure, Findings, Outcome};
+use abi::Tid;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 use serde_json::{Value, json};
@@ -95,7 +96,8 @@ fn place_as_json(place: &Place) -> Value {
     json!({
         "file": place.frame.place.as_ref().map(|(file, _)| file),
         "line": place.frame.place.as_ref().map(|(_, line)| line),
-        "thread": place.thread.0,
+        "thread": place.who.thread.0,
+        "process": place.who.process.unwrap_or(Tid::MAIN).0,
         "function": place.frame.function,
         "does": place.does,
         "holds": place.holds,
@@ -104,7 +106,7 @@ fn place_as_json(place: &Place) -> Value {
 
 fn line_as_json(line: &Line) -> Value {
     let Row {
-        thread,
+        who,
         frame,
         action,
         variable,
@@ -113,7 +115,7 @@ fn line_as_json(line: &Line) -> Value {
     } = match line {
         Line::Row(row) => row,
         Line::Switch { from, to, .. } => {
-            return json!({ "action": "switch", "thread": from.0, "to": to.0 });
+            return json!({ "action": "switch", "thread": from.thread.0, "to": to.thread.0 });
         }
         Line::Gap(threads) => {
             return json!({ "action": "gap", "threads": threads.iter().map(|thread| thread.0).collect::<Vec<_>>() });
@@ -131,7 +133,8 @@ fn line_as_json(line: &Line) -> Value {
     };
     let place = frame.as_ref().and_then(|frame| frame.place.as_ref());
     json!({
-        "thread": thread.0,
+        "thread": who.thread.0,
+        "process": who.process.unwrap_or(Tid::MAIN).0,
         "action": action,
         "call": call,
         "function": frame.as_ref().map(|frame| &frame.function),
@@ -141,6 +144,7 @@ fn line_as_json(line: &Line) -> Value {
         "value": value,
         "then": sequel.map(|sequel| match sequel {
             Sequel::Starts(..) => "starts a thread",
+            Sequel::Forks(_) => "starts a process",
             Sequel::Waits => "waits",
             Sequel::Spins => "spins",
             Sequel::TimesOut => "times out",

@@ -41,11 +41,7 @@ impl fmt::Display for Warning {
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(
-            f,
-            "  thread {} in {} {}",
-            self.thread.0, self.frame, self.does
-        )?;
+        write!(f, "  {} in {} {}", self.who, self.frame, self.does)?;
         match self.holds.as_deref() {
             None => writeln!(f)?,
             Some([]) => writeln!(f, ", holding no lock")?,

@@ -2,9 +2,10 @@
 
 use super::{Claim, Misuse, Place, Suspicion, Warning, WarningKind};
 use crate::holdings::Holdings;
+use crate::kinship::Processes;
 use crate::story::{self, Evidence, Scene, Selection};
 use crate::trace::Trace;
-use abi::control::{Entry, Families, Flags, Kind, Operation};
+use abi::control::{Entry, Families, Flags, Kind, Operation, in_space};
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -54,6 +55,7 @@ pub fn examine(
         log: trace.log,
         evidence,
         scene: Scene::new(evidence),
+        processes: Processes::new(trace.log),
     };
     let (
         kind,
@@ -97,6 +99,7 @@ struct Examiner<'a, 'elf> {
     log: &'a [Entry],
     evidence: &'a Evidence<'a, 'elf>,
     scene: Scene<'a, 'elf>,
+    processes: Processes,
 }
 
 impl Examiner<'_, '_> {
@@ -109,7 +112,7 @@ impl Examiner<'_, '_> {
             .as_ref()
             .and_then(|it| self.evidence.sources.line(it));
         let place = Place {
-            thread: self.log.get(position)?.thread,
+            who: self.processes.who(self.log.get(position)?.thread),
             frame: site.frame,
             source: line.map(|text| text.trim().into()),
             does: does.into(),
@@ -150,7 +153,8 @@ impl Examiner<'_, '_> {
                 .scene
                 .is_declared_atomic(byte)
                 .unwrap_or_else(may_be_atomic)
-            || program.is_own_static(byte) == Some(false) && calls.clone().count() == 2
+            || program.is_own_static(in_space(0, byte)) == Some(false)
+                && calls.clone().count() == 2
             || calls.any(|call| SYNCHRONIZING.iter().any(|stem| call.starts_with(stem)));
         if is_innocent {
             return None;
@@ -162,7 +166,7 @@ impl Examiner<'_, '_> {
             if let Some(call) = call {
                 place.does += &format!(" in {call}");
             }
-            let held = holdings.held_by(place.thread).iter().map(|hold| {
+            let held = holdings.held_by(place.who.thread).iter().map(|hold| {
                 let name = self.scene.name_at(hold.object).unwrap_or("a lock".into());
                 let is_shared = hold.operation == Operation::LockShared;
                 name + if is_shared { " for reading" } else { "" }
@@ -178,8 +182,10 @@ impl Examiner<'_, '_> {
         let what = variable
             .as_ref()
             .map_or("the same memory".into(), |it| format!("`{it}`"));
+        let are_threads = places[0].who.process == places[1].who.process;
+        let two = if are_threads { "threads" } else { "processes" };
         Some(Finding {
-            message: format!("two threads can use {what} at the same moment, and one changes it"),
+            message: format!("two {two} can use {what} at the same moment, and one changes it"),
             variable,
             places,
         })
@@ -228,35 +234,31 @@ impl Examiner<'_, '_> {
                 .map_or(kind.into(), |it| format!("`{it}`"))
         };
         let (mutex, object) = (named("a mutex"), named("a lock or condition"));
-        let thread = self.log[at].thread.0;
-        let other = because.map_or(0, |position| self.log[position].thread.0);
+        let [thread, other] =
+            [at, because.unwrap_or(at)].map(|it| self.processes.who(self.log[it].thread));
         let message = match what {
             Misuse::UnlocksFree => {
-                format!("thread {thread} unlocks {mutex}, which no thread holds")
+                format!("{thread} unlocks {mutex}, which no thread holds")
             }
             Misuse::UnlocksAnothers => {
-                format!("thread {thread} unlocks {mutex}, which thread {other} holds")
+                format!("{thread} unlocks {mutex}, which {other} holds")
             }
             Misuse::WaitsWithoutMutex => {
-                format!("thread {thread} waits on a condition without holding {mutex}")
+                format!("{thread} waits on a condition without holding {mutex}")
             }
             Misuse::WaitsWithTwoMutexes => {
-                format!(
-                    "threads {other} and {thread} wait on {object} at once with two different mutexes"
-                )
+                format!("{other} and {thread} wait on {object} at once with two different mutexes")
             }
             Misuse::DestroysInUse => {
-                format!("thread {thread} destroys {object} while thread {other} is using it")
+                format!("{thread} destroys {object} while {other} is using it")
             }
             Misuse::InitializesInUse => {
-                format!(
-                    "thread {thread} initialises {object} again while thread {other} is using it"
-                )
+                format!("{thread} initialises {object} again while {other} is using it")
             }
             Misuse::UsesDestroyed => {
-                format!("thread {thread} uses {object} after thread {other} has destroyed it")
+                format!("{thread} uses {object} after {other} has destroyed it")
             }
-            Misuse::EndsHolding => format!("thread {thread} ends while it still holds {mutex}"),
+            Misuse::EndsHolding => format!("{thread} ends while it still holds {mutex}"),
             Misuse::JoinsTwice(joined) => format!("thread {} is joined twice", joined.0),
             Misuse::JoinsDetached(joined) => {
                 format!("thread {} is joined, though it has been detached", joined.0)

@@ -2,7 +2,7 @@
 
 use super::Claim;
 use crate::holdings::{Event, Holdings, LibraryCall};
-use abi::control::{Entry, Families, Kind, Operation};
+use abi::control::{Entry, Families, Kind, Operation, in_space};
 use abi::{Call, Tid};
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
@@ -196,7 +196,8 @@ impl Referee {
             }
             Operation::LetGo => drop(self.destroyed.remove(&object)),
             Operation::Lock | Operation::LockShared | Operation::Down | Operation::Arrive
-                if object < MAPPINGS && !self.holdings.lost.contains(Families::HEAP) =>
+                if in_space(0, object) < MAPPINGS
+                    && !self.holdings.lost.contains(Families::HEAP) =>
             {
                 self.check_not_destroyed(call)
             }

@@ -20,11 +20,10 @@ pub use misuse::Misuse;
 
 use crate::Schedule;
 use crate::story::Line;
-use abi::Tid;
 use abi::control::Plan;
 use alloc::string::String;
 use alloc::vec::Vec;
-use inspect::Frame;
+use inspect::{Frame, Who};
 
 #[derive(Clone, Debug)]
 pub struct Suspicion {
@@ -97,7 +96,7 @@ pub struct Warning {
 
 #[derive(Clone, Debug)]
 pub struct Place {
-    pub thread: Tid,
+    pub who: Who,
     pub frame: Frame,
     /// The text of its line.
     pub source: Option<String>,

@@ -1,0 +1,11 @@
+// status: 3
+/* The run lasts as long as its last process, and has the status of its first. */
+#include "check.h"
+
+int main(void) {
+    pid_t parent = getpid();
+    if (fork() != 0) return 3;
+    while (getppid() == parent) usleep(1000);
+    puts("the child goes on");
+    return 4;
+}
