@@ -1,6 +1,6 @@
-//! The programs that the machine was started with. There is no other file system.
+//! The programs and files that the machine was started with. There is no disk.
 
-use abi::bundle::{Bundle, Settings};
+use abi::bundle::{Bundle, File, Settings};
 use bootloader_api::BootInfo;
 use spin::Once;
 
@@ -32,4 +32,8 @@ pub fn settings() -> Settings {
 
 pub fn file(name: &str) -> Option<&'static [u8]> {
     Some(BUNDLE.get()?.1.file(name)?.data)
+}
+
+pub fn files() -> &'static [File<'static>] {
+    BUNDLE.get().map_or(&[], |(_, bundle)| &bundle.files)
 }

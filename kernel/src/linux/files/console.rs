@@ -1,6 +1,5 @@
 //! Standard input, output and error.
 
-use super::descriptors::Descriptor;
 use super::{Events, Node, Open, OpenFlags, Status};
 use crate::devices::output::Writer;
 use crate::devices::{self, bundle, input};
@@ -103,8 +102,7 @@ pub fn send(task: &Task, channel: Channel, bytes: &[u8]) -> Result {
 }
 
 /// `ioctl`.
-pub fn control(task: &mut Task, descriptor: Descriptor, request: i32, to: u64) -> Result {
-    let &stream = (descriptor.open(task)?.node_as::<Console>()).ok_or(Error::NotATerminal)?;
+pub fn control(task: &Task, stream: Console, request: i32, to: u64) -> Result {
     let (space, is_terminal) = (task.space(), stream.is_terminal(task));
     match u64::from(request as u32) {
         // musl prints line by line only if this works. A size of 0 means that it is not known.
