@@ -1,0 +1,12 @@
+// status: 1
+// report: empty pipe #1
+// report: verdict: violated deadlock
+#include "../files.h"
+
+int main(void) {
+    int ends[2];
+    OK(pipe(ends));
+    PUT(ends[1], "all there is");
+    GET(ends[0], "all there is");
+    GET(ends[0], "");
+}
