@@ -24,6 +24,7 @@ mod mutex;
 mod pathfinder;
 mod peterson;
 mod philosophers;
+mod pipe;
 mod prodcons;
 mod race;
 mod readers;
@@ -52,6 +53,7 @@ const LESSONS: &[harness::Lesson] = &[
     monitor::LESSON,
     readers::LESSON,
     barrier::LESSON,
+    pipe::LESSON,
     server::LESSON,
     philosophers::LESSON,
     pathfinder::LESSON,

@@ -149,6 +149,10 @@ pub const CHAPTERS: &[Chapter] = &[
             V::right("reusable", "two turnstiles"),
             V::wrong("single-use", Invariant, "one turnstile, used twice"),
         ]},
+        Lesson { name: "pipe", summary: "the bounded buffer of Unix, and the end of the file", variants: &[
+            V::right("closed", "each side closes the end that it does not use"),
+            V::wrong("left-open", Deadlock, "the reader keeps a write end"),
+        ]},
         Lesson { name: "server", summary: "putting it together", variants: &[
             V::right("pool", "bounded workers on a send and receive channel"),
             V::right("set", "a search tree under one lock, beside one lock a node"),
