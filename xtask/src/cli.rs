@@ -19,7 +19,7 @@ const FOR_DEVELOPERS: [&str; 4] = ["test", "lint", "cross", "dist"];
 
 /// Runs threaded programs on Proberen, a kernel for teaching synchronization.
 ///
-/// PROGRAM is a built-in name, a .c or .rs file, or a static x86-64 Linux executable.
+/// PROGRAM is a built-in name, a C, C++ or Rust file, a folder, or a static x86-64 Linux executable.
 /// Options come before PROGRAM; all that follows it is the program's.
 #[derive(Parser)]
 #[command(name = "proberen", version)]

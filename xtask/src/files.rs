@@ -2,9 +2,11 @@
 
 use std::fs::{self, File, TryLockError};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Component, Path, PathBuf};
 use std::{env, io};
 
+use abi::limits::MAX_FILES;
 use anyhow::{Context, Result};
 
 use crate::progress;
@@ -101,6 +103,73 @@ pub fn below(folder: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(files)
 }
 
+/// The files and folders within a folder of the user's, by their paths from there.
+#[derive(Default)]
+pub struct Tree {
+    pub files: Vec<PathBuf>,
+    pub folders: Vec<PathBuf>,
+}
+
+impl Tree {
+    /// Follows links, leaves out the folders that it `skips`, and stops early if there is too much.
+    pub fn walk(root: &Path, skips: impl Fn(&Path) -> bool) -> Result<Self> {
+        let mut tree = Self::default();
+        let mut unseen = vec![(PathBuf::new(), Vec::from_iter(identity(root)))];
+        while let Some((folder, above)) = unseen.pop() {
+            let entries = match fs::read_dir(root.join(&folder)) {
+                Ok(entries) => entries,
+                Err(error) => refuse!("cannot read {}: {error}", root.join(folder).display()),
+            };
+            for entry in entries {
+                let entry = entry?;
+                let (path, name) = (entry.path(), folder.join(entry.file_name()));
+                if path.is_file() {
+                    tree.files.push(name);
+                } else if path.is_dir()
+                    && !skips(&path)
+                    && let Some(inner) = identity(&path).filter(|it| !above.contains(it))
+                {
+                    tree.folders.push(name.clone());
+                    unseen.push((name, [&above[..], &[inner]].concat()));
+                }
+                if tree.files.len() + tree.folders.len() > MAX_FILES {
+                    refuse!(
+                        "{} holds more than the limit of {MAX_FILES} files and folders",
+                        root.display()
+                    );
+                }
+            }
+        }
+        tree.files.sort();
+        tree.folders.sort();
+        Ok(tree)
+    }
+}
+
+pub fn is_hidden(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default();
+    name.as_encoded_bytes().starts_with(b".")
+}
+
+/// What is the same for all the names of one file.
+pub fn identity(path: &Path) -> Option<(u64, u64)> {
+    path.metadata().ok().map(|file| (file.dev(), file.ino()))
+}
+
+/// `path` without any `.`, and without each `..` that undoes a name before it.
+pub fn tidy(path: &Path) -> PathBuf {
+    let mut tidy = PathBuf::new();
+    for part in path.components() {
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir if tidy.file_name().is_some() => _ = tidy.pop(),
+            Component::ParentDir if tidy.has_root() => {}
+            _ => tidy.push(part),
+        }
+    }
+    tidy
+}
+
 /// A short name that changes when `value` does.
 pub fn fingerprint(value: impl Hash) -> String {
     let mut hasher = DefaultHasher::new();
@@ -136,6 +205,15 @@ mod tests {
         });
         assert_eq!(makers.into_inner(), 1);
         assert_eq!(fs::read(path).unwrap(), b"whole");
+    }
+
+    #[test]
+    fn a_walk_is_not_led_in_circles() {
+        let folder = tempfile::tempdir().unwrap();
+        write(&folder.path().join("a/b"), b"").unwrap();
+        std::os::unix::fs::symlink("..", folder.path().join("a/up")).unwrap();
+        let tree = Tree::walk(folder.path(), is_hidden).unwrap();
+        assert_eq!(tree.files, [Path::new("a/b")]);
     }
 
     #[test]

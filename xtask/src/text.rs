@@ -31,13 +31,50 @@ pub fn read(path: &Path, most_bytes: usize) -> Result<Vec<u8>> {
     )
 }
 
-pub fn decode(bytes: &[u8]) -> Option<Vec<u8>> {
+/// Also the length of the byte-order mark.
+fn encoding_of(bytes: &[u8]) -> (&'static Encoding, usize) {
     // Without a mark, UTF-16 shows by the zero in its first letter.
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+    Encoding::for_bom(bytes).unwrap_or(match bytes {
         [0, 1..=255, ..] => (UTF_16BE, 0),
         [1..=255, 0, ..] => (UTF_16LE, 0),
         _ => (UTF_8, 0),
-    });
+    })
+}
+
+pub fn is_utf16(bytes: &[u8]) -> bool {
+    encoding_of(bytes).0 != UTF_8
+}
+
+/// Decoded, and with every line ending in a line feed, as compilers count lines.
+pub fn decode_source(bytes: &[u8]) -> Option<Vec<u8>> {
+    let mut rest = decode(bytes)?.into_iter().peekable();
+    let mut text = Vec::new();
+    while let Some(byte) = rest.next() {
+        match byte {
+            b'\r' => text.push(rest.next_if_eq(&b'\n').unwrap_or(b'\n')),
+            _ => text.push(byte),
+        }
+    }
+    Some(text)
+}
+
+/// A name from outside, with whatever could steer a terminal spelt out.
+pub fn printable(name: &[u8]) -> String {
+    let mut shown = String::new();
+    for chunk in name.utf8_chunks() {
+        for letter in chunk.valid().chars() {
+            match letter {
+                '\'' | '"' => shown.push(letter),
+                _ => shown.extend(letter.escape_debug()),
+            }
+        }
+        shown.extend(chunk.invalid().escape_ascii().map(char::from));
+    }
+    shown
+}
+
+pub fn decode(bytes: &[u8]) -> Option<Vec<u8>> {
+    let (encoding, mark) = encoding_of(bytes);
     if encoding == UTF_8 {
         return Some(bytes[mark..].into());
     }
@@ -61,5 +98,19 @@ mod tests {
             assert_eq!(decode(saved), Some("4é".into()), "{saved:?}");
         }
         assert_eq!(decode(b"\xff\xfe4\0\0"), None);
+    }
+
+    #[test]
+    fn every_kind_of_line_ending_counts_once() {
+        assert_eq!(
+            decode_source(b"a\r\nb\rc\n\r\n"),
+            Some("a\nb\nc\n\n".into())
+        );
+    }
+
+    #[test]
+    fn a_name_cannot_steer_the_terminal() {
+        let name = ["l'é \x1b[2J\n\u{9b}\u{202e}".as_bytes(), b"\xff"].concat();
+        assert_eq!(printable(&name), r"l'é \u{1b}[2J\n\u{9b}\u{202e}\xff");
     }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use abi::control::MAX_OUTPUT_BYTES;
 use anyhow::Result;
 use clap::{Args, value_parser};
+use proberen::exchange::Exchange;
 use proberen::machine::{Machine, words};
 use proberen::program::{Compiler, Program};
 use proberen::status::{Status, refuse};
@@ -36,11 +37,13 @@ pub struct Options {
     /// List every distinct output, each with a token
     #[arg(long)]
     outcomes: bool,
-    /// A built-in name, a .c or .rs file or a static executable, then its arguments
+    /// A built-in name, a C, C++ or Rust file, a folder or a static executable, then its arguments
     #[arg(trailing_var_arg = true, required = true)]
     program: Vec<OsString>,
     #[command(flatten)]
     compiler: Compiler,
+    #[command(flatten)]
+    exchange: Exchange,
     #[command(flatten)]
     machine: Machine,
 }
@@ -68,6 +71,7 @@ pub fn explore(options: Options) -> Result<Status> {
     payload
         .data
         .extend(expected.map(|text| (EXPECTED.into(), text.into())));
+    options.exchange.apply(&mut payload, &options.compiler)?;
     Ok(run::on_console(&options.machine, payload)?.status)
 }
 

@@ -7,6 +7,7 @@ use anyhow::Result;
 use clap::Args;
 use proberen::cleanup::{self, SavedTerminal, Supervised};
 use proberen::debugger::Debugger;
+use proberen::exchange::{self, Exchange};
 use proberen::kit::Profile;
 use proberen::machine::console::{self, Input};
 use proberen::machine::{Machine, Payload, Session, words};
@@ -32,11 +33,13 @@ pub struct Options {
     /// Replay the schedule that `explore` printed
     #[arg(long, value_name = "TOKEN", requires = "program")]
     schedule: Option<String>,
-    /// A built-in name, a .c or .rs file or a static executable, then its arguments
+    /// A built-in name, a C, C++ or Rust file, a folder or a static executable, then its arguments
     #[arg(trailing_var_arg = true)]
     program: Vec<OsString>,
     #[command(flatten)]
     compiler: Compiler,
+    #[command(flatten)]
+    exchange: Exchange,
     #[command(flatten)]
     machine: Machine,
 }
@@ -73,6 +76,13 @@ pub fn gdb(mut options: Options) -> Result<Status> {
             None => {}
         }
     }
+    let mut payload = match program.clone() {
+        Some(program) => program
+            .replaying(options.schedule.as_deref())
+            .into_payload(),
+        None => run::opening_lessons(options.wait),
+    };
+    options.exchange.apply(&mut payload, &options.compiler)?;
     let gdb = (!options.wait).then(Debugger::find_gdb).transpose()?;
     let kit = options.machine.prepare(match options.schedule {
         // A token belongs to the very executable that was explored.
@@ -80,12 +90,6 @@ pub fn gdb(mut options: Options) -> Result<Status> {
         None => Profile::Readable,
     })?;
     let debugger = Debugger::prepare(&kit, program.as_ref(), options.schedule.is_some())?;
-    let mut payload = match program {
-        Some(program) => program
-            .replaying(options.schedule.as_deref())
-            .into_payload(),
-        None => run::opening_lessons(options.wait),
-    };
     // Unless it is in batch mode, our input is gdb's.
     let input = match gdb {
         Some(_) if !options.batch => Input::Nothing,
@@ -98,7 +102,9 @@ pub fn gdb(mut options: Options) -> Result<Status> {
 
     let Some(mut gdb) = gdb else {
         progress::say(debugger.instructions());
-        return Ok(console::attend(&mut session, input, options.machine.timeout)?.status);
+        let outcome = console::attend(&mut session, input, options.machine.timeout)?;
+        exchange::receive(&payload, &outcome.files);
+        return Ok(outcome.status);
     };
     gdb.args(debugger.gdb_args());
     for command in &options.ex {
@@ -113,6 +119,7 @@ pub fn gdb(mut options: Options) -> Result<Status> {
     accompany(
         &Supervised::spawn(&mut gdb)?,
         &mut session,
+        &payload,
         input,
         &options.machine,
     )
@@ -122,11 +129,14 @@ pub fn gdb(mut options: Options) -> Result<Status> {
 fn accompany(
     gdb: &Supervised,
     session: &mut Session,
+    payload: &Payload,
     input: Input,
     machine: &Machine,
 ) -> Result<Status> {
     let gdb_has_left = || gdb.ending().is_some();
-    let status = console::attend_until(session, input, machine.timeout, gdb_has_left)?.status;
+    let outcome = console::attend_until(session, input, machine.timeout, gdb_has_left)?;
+    exchange::receive(payload, &outcome.files);
+    let status = outcome.status;
     match status {
         Status::TIMED_OUT => return Ok(status),
         // After a panic the machine only halts, and gdb would wait for it for ever.

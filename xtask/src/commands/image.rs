@@ -26,7 +26,7 @@ pub struct Options {
     /// A command to run at start-up, quoted as for a shell; may be repeated
     #[arg(long, value_name = "COMMAND")]
     start: Vec<String>,
-    /// Programs of yours to add, each as ./NAME: .c or .rs files or static executables
+    /// Programs of yours to add, each as ./NAME: source files, folders or static executables
     programs: Vec<PathBuf>,
     #[command(flatten)]
     compiler: Compiler,

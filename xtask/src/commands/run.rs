@@ -1,10 +1,10 @@
 //! `run`: boots, runs one program or the opening lessons, and ends with their status.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use proberen::exchange::{self, Exchange};
 use proberen::kit::Profile;
 use proberen::machine::console::{self, Input, Outcome};
 use proberen::machine::{Machine, Payload, words};
@@ -17,14 +17,13 @@ pub struct Options {
     /// Replay the schedule that `explore` printed
     #[arg(long, value_name = "TOKEN", requires = "program")]
     schedule: Option<String>,
-    /// A program of yours for the shell to offer, as ./NAME; may be repeated
-    #[arg(long, value_name = "FILE")]
-    add: Vec<PathBuf>,
-    /// A built-in name, a .c or .rs file or a static executable, then its arguments
+    /// A built-in name, a C, C++ or Rust file, a folder or a static executable, then its arguments
     #[arg(trailing_var_arg = true)]
     program: Vec<OsString>,
     #[command(flatten)]
     compiler: Compiler,
+    #[command(flatten)]
+    exchange: Exchange,
     #[command(flatten)]
     machine: Machine,
 }
@@ -39,7 +38,7 @@ pub fn run(options: Options) -> Result<Status> {
             .replaying(options.schedule.as_deref())
             .into_payload()
     };
-    payload.add(&options.add, &options.compiler)?;
+    options.exchange.apply(&mut payload, &options.compiler)?;
     let outcome = on_console(&options.machine, payload)?;
     if !outcome.trace.is_empty() {
         progress::say("to see a trace, record it from here with `trace --out FILE.html PROGRAM`");
@@ -64,5 +63,7 @@ pub fn on_console(machine: &Machine, mut payload: Payload) -> Result<Outcome> {
     let kit = machine.prepare(Profile::Optimised)?;
     let input = Input::for_payload(&payload);
     payload.settings |= input.settings();
-    console::attend(&mut machine.boot(&kit, &payload)?, input, machine.timeout)
+    let outcome = console::attend(&mut machine.boot(&kit, &payload)?, input, machine.timeout)?;
+    exchange::receive(&payload, &outcome.files);
+    Ok(outcome)
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use abi::trace::{self, Event, Section};
 use anyhow::{Context, Result};
 use clap::Args;
+use proberen::exchange::Exchange;
 use proberen::machine::{Machine, words};
 use proberen::program::{Compiler, Program};
 use proberen::progress;
@@ -26,11 +27,13 @@ pub struct Options {
     /// Replay the schedule that `explore` printed
     #[arg(long, value_name = "TOKEN")]
     schedule: Option<String>,
-    /// A built-in name, a .c or .rs file or a static executable, then its arguments
+    /// A built-in name, a C, C++ or Rust file, a folder or a static executable, then its arguments
     #[arg(trailing_var_arg = true, required_unless_present = "from")]
     program: Vec<OsString>,
     #[command(flatten)]
     compiler: Compiler,
+    #[command(flatten)]
+    exchange: Exchange,
     #[command(flatten)]
     machine: Machine,
 }
@@ -114,7 +117,9 @@ fn record(options: &Options) -> Result<(Status, Vec<u8>)> {
     let program = program
         .replaying(options.schedule.as_deref())
         .under(words("trace"));
-    let mut outcome = run::on_console(&options.machine, program.into_payload())?;
+    let mut payload = program.into_payload();
+    options.exchange.apply(&mut payload, &options.compiler)?;
+    let mut outcome = run::on_console(&options.machine, payload)?;
     if outcome.last_line.starts_with("verdict: ") {
         let mut notes = Section::default();
         notes.note(Event::Verdict {

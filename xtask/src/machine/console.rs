@@ -69,6 +69,8 @@ pub struct Outcome {
     pub status: Status,
     /// All that came on [`Channel::Trace`].
     pub trace: Vec<u8>,
+    /// All that came on [`Channel::Files`].
+    pub files: Vec<u8>,
     /// Of standard output, without its colours.
     pub last_line: String,
 }
@@ -86,7 +88,7 @@ pub fn attend_until(
     enough: impl Fn() -> bool,
 ) -> Result<Outcome> {
     let deadline = timeout.map(|timeout| Instant::now() + timeout);
-    let (mut status, mut trace) = (Status::OK, Vec::new());
+    let (mut status, mut trace, mut files) = (Status::OK, Vec::new(), Vec::new());
     let mut tail = Vec::new();
     let mut _raw_keys = None;
     let ending = loop {
@@ -107,6 +109,7 @@ pub fn attend_until(
                 tail.drain(..tail.len().saturating_sub(LONGEST_LINE));
             }
             Event::Output(Channel::Trace, bytes) => trace.extend(bytes),
+            Event::Output(Channel::Files, bytes) => files.extend(bytes),
             Event::Output(_, bytes) => io::stderr().write_all(&bytes)?,
             Event::Exited(next) if status == Status::OK => status = next,
             Event::Exited(_) => {}
@@ -130,6 +133,7 @@ pub fn attend_until(
     Ok(Outcome {
         status,
         trace,
+        files,
         last_line: last_line(&String::from_utf8_lossy(&tail)),
     })
 }

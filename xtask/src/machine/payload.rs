@@ -1,10 +1,12 @@
 //! What a machine is given to do. It travels as a [`Bundle`].
 
+use std::mem;
 use std::path::PathBuf;
 
 use abi::bundle::{self, Bundle, Command, File, Settings};
 use anyhow::Result;
 
+use crate::exchange::Inputs;
 use crate::files;
 use crate::kit::PROGRAMS;
 use crate::program::{Compiler, UserFile};
@@ -16,6 +18,10 @@ pub struct Payload {
     pub files: Vec<UserFile>,
     /// Other files for the guest's tools, by name.
     pub data: Vec<(String, Vec<u8>)>,
+    /// The host's files that every program finds when it starts.
+    pub inputs: Inputs,
+    /// Where to put the files that programs write.
+    pub keep: Option<PathBuf>,
     pub commands: Vec<Command>,
 }
 
@@ -28,13 +34,24 @@ impl Payload {
     /// Adds programs of the user's, compiling those that are source.
     pub fn add(&mut self, paths: &[PathBuf], compiler: &Compiler) -> Result<()> {
         for path in paths {
-            let file = UserFile::prepare(path, compiler)?;
-            if self.has(&file.name) {
-                refuse!("two programs would both be {}: rename one", file.name);
+            let (programs, inputs) = UserFile::prepare_all(path, compiler)?;
+            for file in programs {
+                if self.has(&file.name) {
+                    refuse!("two programs would both be {}: rename one", file.name);
+                }
+                self.files.push(file);
             }
-            self.files.push(file);
+            self.inputs.extend(inputs);
         }
         Ok(())
+    }
+
+    /// Adds a program, with the other programs and the files that come with it.
+    pub fn include(&mut self, mut file: UserFile) {
+        let companions = mem::take(&mut file.companions);
+        self.inputs.extend(mem::take(&mut file.inputs));
+        self.files.push(file);
+        self.files.extend(companions);
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -60,12 +77,18 @@ impl Payload {
                 file.encode_sources(),
             ));
         }
+        // A file that is named like one of the programs is an old build of it.
+        let inputs = self.inputs.read(|name| !self.has(&format!("./{name}")))?;
+        contents.extend(inputs);
         let files = contents
             .iter()
             .chain(&self.data)
             .map(|(name, data)| File { name, data })
             .collect();
         let mut settings = self.settings;
+        if self.keep.is_some() {
+            settings |= Settings::KEEP_FILES;
+        }
         if self.commands.iter().any(|command| command[0] == b"tests") {
             settings |= Settings::SELF_CHECK;
         }

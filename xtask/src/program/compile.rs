@@ -1,46 +1,18 @@
-//! Compiles a C or Rust source file into a static Linux executable, unless it has not changed.
+//! Compiles one source file into a static Linux executable, unless it has not changed.
 
 use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
 use std::process::Command;
 use std::{env, fs, mem};
 
-use anyhow::{Context, Result, ensure};
-use clap::{Args, ValueEnum};
+use anyhow::Result;
 
-use crate::setup::debian::Need;
+use super::compiler::{C_FLAGS, Compiler, rust_tool};
+use super::kind::{Kind, Language};
+use super::mirror;
 use crate::status::refuse;
-use crate::{files, progress, setup};
+use crate::{files, progress, setup, text};
 
-const GCC: Need = Need {
-    title: "a C compiler",
-    folder: "gcc",
-    packages: &["gcc", "libc6-dev"],
-    elsewhere: "  Fedora: sudo dnf install gcc glibc-static\n  Arch: sudo pacman -S gcc",
-};
-
-const GXX: Need = Need {
-    title: "a C++ compiler",
-    folder: "g++",
-    packages: &["g++"],
-    elsewhere: "  Fedora: sudo dnf install gcc-c++ glibc-static libstdc++-static\n  Arch: sudo pacman -S gcc",
-};
-
-const MUSL: Need = Need {
-    title: "the musl C library",
-    folder: "musl",
-    packages: &["musl-dev"],
-    elsewhere: "  Fedora: sudo dnf install musl-gcc\n  Arch: sudo pacman -S musl",
-};
-
-/// No optimisation, so that every access in the source is one in the program.
-const C_FLAGS: [&str; 5] = [
-    "-static",
-    "-pthread",
-    "-g",
-    "-O0",
-    "-fno-omit-frame-pointer",
-];
 const RUST_FLAGS: [&str; 6] = [
     "--crate-name=program",
     "--target=x86_64-unknown-linux-gnu",
@@ -50,27 +22,6 @@ const RUST_FLAGS: [&str; 6] = [
     "-g",
 ];
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
-pub enum Libc {
-    #[default]
-    Glibc,
-    Musl,
-}
-
-#[derive(Args, Clone, Debug, Default)]
-#[command(next_help_heading = "Source files", about = None, long_about = None)]
-pub struct Compiler {
-    /// The C library for a .c file
-    #[arg(long, value_enum, default_value_t)]
-    pub libc: Libc,
-    /// More flags for the C or Rust compiler, quoted as for a shell; may be repeated
-    #[arg(long, value_name = "FLAGS", allow_hyphen_values = true)]
-    pub cflags: Vec<String>,
-    /// Leave a file's folder in the program, as the release that made `s1` tokens did.
-    #[arg(skip)]
-    pub keeps_folders: bool,
-}
-
 pub struct Compiled {
     pub executable: PathBuf,
     /// The user's files that went into it, headers included.
@@ -78,25 +29,26 @@ pub struct Compiled {
 }
 
 impl Compiler {
-    /// The same, but as it was when `token` was made.
-    pub fn for_token(&self, token: Option<&str>) -> Self {
-        Self {
-            keeps_folders: token.is_some_and(|token| token.to_ascii_lowercase().contains("s1-")),
-            ..self.clone()
-        }
-    }
-
     /// Returns `None` if `source` is not named like a source file.
     pub fn compile(&self, source: &Path) -> Result<Option<Compiled>> {
-        let extension = source.extension().unwrap_or_default().to_ascii_lowercase();
-        let flags = self.extra_flags()?;
+        let Some(Kind::Source(language)) = Kind::by_name(source) else {
+            return Ok(None);
+        };
+        let mut flags = self.extra_flags()?;
+        for flag in &mut flags {
+            let path = Path::new(flag);
+            if matches!(Kind::by_name(path), Some(Kind::Source(_))) && path.is_file() {
+                *flag = mirror::readable(path)?.display().to_string();
+            }
+        }
+        let source = &mirror::readable(source)?;
         // A name that starts with a dash or an at sign would be taken for an option.
         let is_plain = !source.to_string_lossy().starts_with(['-', '@']);
         let source = &Path::new(if is_plain { "" } else { "." }).join(source);
-        let executable = match extension.to_str() {
-            Some(suffix @ ("c" | "cpp" | "cc" | "cxx")) => {
-                let (mut cc, language) = match suffix {
-                    "c" => (self.c_compiler()?, "-xc"),
+        let executable = match language {
+            Language::C | Language::Cpp => {
+                let (mut cc, language) = match language {
+                    Language::C => (self.c_compiler()?, "-xc"),
                     _ => (self.cpp_compiler()?, "-xc++"),
                 };
                 cc.args(C_FLAGS)
@@ -121,9 +73,8 @@ impl Compiler {
                     cc.args(["-MMD", "-MF"]).arg(inputs);
                 })
             }
-            Some("rs") => {
-                let missing = "Rust is missing. Install it from https://rustup.rs";
-                let mut rustc = Command::new(files::on_path("rustc").context(missing)?);
+            Language::Rust => {
+                let mut rustc = rust_tool("rustc")?;
                 if !flags.iter().any(|flag| flag.starts_with("--edition")) {
                     rustc.arg("--edition=2021");
                 }
@@ -135,7 +86,6 @@ impl Compiler {
                     rustc.arg(format!("--emit=link,dep-info={}", inputs.display()));
                 })
             }
-            _ => return Ok(None),
         };
         executable.map(Some)
     }
@@ -145,51 +95,6 @@ impl Compiler {
     fn folder_to_hide<'a>(&self, file: &'a Path) -> Option<&'a str> {
         let file = file.to_str().filter(|_| !self.keeps_folders)?;
         Some(&file[..=file.rfind('/')?])
-    }
-
-    fn extra_flags(&self) -> Result<Vec<String>> {
-        match shlex::split(&self.cflags.join(" ")) {
-            Some(flags) => Ok(flags),
-            None => refuse!("--cflags has a quote that is never closed"),
-        }
-    }
-
-    fn cpp_compiler(&self) -> Result<Command> {
-        if let Some(chosen) = env::var_os("PROBEREN_CXX") {
-            return Ok(Command::new(chosen));
-        } else if self.libc == Libc::Musl {
-            refuse!("C++ is built with glibc, unless PROBEREN_CXX names a compiler that uses musl");
-        }
-        ensure!(
-            cfg!(all(target_os = "linux", target_arch = "x86_64")),
-            "set PROBEREN_CXX to a C++ compiler for x86-64 Linux"
-        );
-        Ok(Command::new(GXX.install("c++")?))
-    }
-
-    fn c_compiler(&self) -> Result<Command> {
-        if let Some(chosen) = env::var_os("PROBEREN_CC") {
-            return Ok(Command::new(chosen));
-        }
-        ensure!(
-            cfg!(all(target_os = "linux", target_arch = "x86_64")),
-            "set PROBEREN_CC to a C compiler for x86-64 Linux, such as x86_64-linux-musl-gcc"
-        );
-        if let (Libc::Musl, Some(wrapper)) = (self.libc, files::on_path("musl-gcc")) {
-            return Ok(Command::new(wrapper));
-        }
-        let cc = GCC.install("cc")?;
-        let mut command = Command::new(&cc);
-        if self.libc == Libc::Musl {
-            let musl = MUSL.unpack()?;
-            let own_headers = progress::quietly(Command::new(cc).arg("-print-file-name=include"))?;
-            let libraries = musl.join("usr/lib/x86_64-linux-musl");
-            command.args(["-nostdinc", "-isystem"]);
-            command.arg(musl.join("usr/include/x86_64-linux-musl"));
-            command.args(["-isystem", own_headers.trim_end()]);
-            command.arg("-B").arg(&libraries).arg("-L").arg(&libraries);
-        }
-        Ok(command)
     }
 }
 
@@ -251,6 +156,10 @@ fn build(
     fs::write(&stamp, "")?;
     list_inputs(&mut compiler, &rule);
     if !progress::aloud(compiler.arg("-o").arg(&draft))? || !draft.exists() {
+        let is_utf16 = |path: &PathBuf| fs::read(path).is_ok_and(|bytes| text::is_utf16(&bytes));
+        if let Some(path) = inputs().into_iter().find(is_utf16) {
+            refuse!("{} is UTF-16. Save it as UTF-8", path.display());
+        }
         refuse!("{} did not compile", source.display());
     }
     fs::rename(draft, &executable)?;
@@ -262,7 +171,7 @@ fn build(
 }
 
 /// The files after the colon in the first rule of a makefile.
-fn prerequisites(makefile: &str) -> Vec<String> {
+pub fn prerequisites(makefile: &str) -> Vec<String> {
     let joined = makefile.replace("\\\n", " ").replace("$$", "$");
     let rule = joined.lines().next().and_then(|rule| rule.split_once(": "));
     let mut characters = rule.unwrap_or_default().1.chars().peekable();

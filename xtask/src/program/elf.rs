@@ -1,15 +1,20 @@
-//! Refuses an executable that the kernel could not run, before a boot is spent on it.
+//! Reads ELF files, and refuses one that the kernel could not run before a boot is spent on it.
 
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
 use std::fs;
-use std::path::Path;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 
 use abi::limits::MAX_EXECUTABLE_BYTES;
 use object::LittleEndian as LE;
 use object::elf::{self, FileHeader64};
-use object::read::elf::{FileHeader, ProgramHeader};
+use object::read::elf::{FileHeader, ProgramHeader, SectionHeader, SectionTable, Sym};
+
+use super::kind;
 
 const CUT_SHORT: &str = "is cut short or damaged. Copy or build it again";
-const FOREIGN: &str = "is not for x86-64 Linux. Give the .c or .rs source instead";
+const FOREIGN: &str = "is not for x86-64 Linux. Give the source instead";
 
 /// An error goes on from the file's name, with the cause and the cure.
 pub fn check_file(path: &Path) -> Result<(), String> {
@@ -28,7 +33,7 @@ fn check(file: &[u8]) -> Result<(), &'static str> {
     match file {
         [] => return Err("is empty. Copy or build it again"),
         [b'#', b'!', ..] => {
-            return Err("is a script. Give a .c or .rs file or a static executable");
+            return Err("is a script. Give a source file, a folder or a static executable");
         }
         [b'M', b'Z', ..] | [0xcf, 0xfa, 0xed, 0xfe, ..] => return Err(FOREIGN),
         [0x7f, b'E', b'L', b'F', elf::ELFCLASS32, ..] => {
@@ -36,7 +41,11 @@ fn check(file: &[u8]) -> Result<(), &'static str> {
         }
         [0x7f, b'E', b'L', b'F', _, elf::ELFDATA2MSB, ..] => return Err(FOREIGN),
         [0x7f, b'E', b'L', b'F', ..] => {}
-        _ => return Err("is not an ELF executable, and its name does not end in .c or .rs"),
+        _ => {
+            return Err(
+                "is not an ELF executable, and its name does not end in .c, .cpp, .cc, .cxx or .rs",
+            );
+        }
     }
     let header = FileHeader64::<LE>::parse(file).map_err(|_| CUT_SHORT)?;
     let is_for_linux = matches!(
@@ -55,7 +64,7 @@ fn check(file: &[u8]) -> Result<(), &'static str> {
         .any(|segment| segment.p_type(LE) == elf::PT_INTERP)
     {
         return Err(
-            "is linked dynamically. Give the .c or .rs source instead, or link it with \
+            "is linked dynamically. Give the source instead, or link it with \
                     `cc -static` or `rustc -C target-feature=+crt-static`",
         );
     }
@@ -92,6 +101,59 @@ pub fn placement(file: &[u8]) -> Placement {
     Placement {
         offset,
         entry: header.e_entry(LE).wrapping_add(offset),
+    }
+}
+
+/// Whether it is an executable, and not an object file or something else.
+pub fn is_program(path: &Path) -> bool {
+    matches!(
+        kind::first_bytes::<18>(path),
+        Some([0x7f, b'E', b'L', b'F', .., 2 | 3, 0])
+    )
+}
+
+fn sections(file: &[u8]) -> SectionTable<'_, FileHeader64<LE>> {
+    let table = FileHeader64::<LE>::parse(file).and_then(|header| header.sections(LE, file));
+    table.unwrap_or_default()
+}
+
+/// Among these are the paths of the source files and of their folders.
+pub fn debug_strings(file: &[u8]) -> BTreeSet<PathBuf> {
+    let sections = sections(file);
+    let data = |name: &str| {
+        sections
+            .section_by_name(LE, name.as_bytes())?
+            .1
+            .data(LE, file)
+            .ok()
+    };
+    // Before DWARF 5, the table of lines had the names within it.
+    let strings = data(".debug_line_str").or_else(|| data(".debug_line"));
+    let strings = strings.unwrap_or_default().split(|&byte| byte == 0);
+    strings.map(|name| OsStr::from_bytes(name).into()).collect()
+}
+
+/// The names by which an object file is linked to others.
+#[derive(Default)]
+pub struct Symbols {
+    pub defined: BTreeSet<Vec<u8>>,
+    pub wanted: BTreeSet<Vec<u8>>,
+}
+
+impl Symbols {
+    pub fn of(file: &[u8]) -> Self {
+        let table = sections(file)
+            .symbols(LE, file, elf::SHT_SYMTAB)
+            .unwrap_or_default();
+        let mut symbols = Self::default();
+        for symbol in table.iter().filter(|symbol| !symbol.is_local()) {
+            let names = match symbol.is_undefined(LE) {
+                true => &mut symbols.wanted,
+                false => &mut symbols.defined,
+            };
+            names.extend(table.symbol_name(LE, symbol).ok().map(Vec::from));
+        }
+        symbols
     }
 }
 

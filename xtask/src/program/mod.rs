@@ -1,7 +1,12 @@
-//! Turns PROGRAM and its arguments into a command for the guest, and the file that it needs.
+//! Turns PROGRAM and its arguments into a command for the guest, and the files that it needs.
 
 mod compile;
+mod compiler;
 pub mod elf;
+mod folder;
+mod kind;
+mod mirror;
+mod references;
 
 use std::ffi::{OsStr, OsString};
 use std::fs;
@@ -12,9 +17,11 @@ use abi::bundle::{self, Command};
 use abi::limits::MAX_ARGUMENT_BYTES;
 use anyhow::Result;
 
-pub use self::compile::{Compiler, Libc};
+pub use self::compiler::{Compiler, Libc};
+use crate::exchange::Inputs;
 use crate::machine::Payload;
 use crate::status::refuse;
+use crate::text;
 
 /// An executable of the user's.
 #[derive(Clone)]
@@ -24,14 +31,30 @@ pub struct UserFile {
     pub path: PathBuf,
     /// What we compiled it from.
     pub sources: Vec<PathBuf>,
+    /// The other programs of its folder, which it may start.
+    pub companions: Vec<UserFile>,
+    /// Its folder's data files, and the files that its arguments name.
+    pub inputs: Inputs,
 }
 
 impl UserFile {
-    /// Checks an executable, or compiles a source file.
+    /// Checks an executable, compiles a source file, or builds a folder.
     pub fn prepare(path: &Path, compiler: &Compiler) -> Result<Self> {
+        let (mut programs, inputs) = Self::prepare_all(path, compiler)?;
+        let chosen = programs.remove(folder::choose(path, &programs, compiler.main.as_deref())?);
+        Ok(Self {
+            companions: folder::with_bare_names(programs, &chosen),
+            inputs,
+            ..chosen
+        })
+    }
+
+    /// Every program that `path` makes, and its data files if it is a folder.
+    pub fn prepare_all(path: &Path, compiler: &Compiler) -> Result<(Vec<Self>, Inputs)> {
         match path.metadata() {
             Ok(file) if file.is_file() => {}
-            Ok(_) => refuse!("{} is not a file", path.display()),
+            Ok(file) if file.is_dir() => return folder::build(path, compiler),
+            Ok(_) => refuse!("{} is not a file or a folder", path.display()),
             Err(error) => refuse!("cannot read {}: {error}", path.display()),
         }
         let (name, executable, sources) = match compiler.compile(path)? {
@@ -41,25 +64,33 @@ impl UserFile {
         if let Err(problem) = elf::check_file(&executable) {
             refuse!("{} {problem}", path.display());
         }
-        let name = format!("./{}", name.unwrap_or_default().display());
-        Ok(Self {
-            name,
-            path: executable,
+        let program = Self::new(name.unwrap_or_default(), executable, sources);
+        Ok((vec![program], Inputs::default()))
+    }
+
+    fn new(name: &OsStr, path: PathBuf, sources: Vec<PathBuf>) -> Self {
+        Self {
+            name: format!("./{}", name.display()),
+            path,
             sources,
-        })
+            companions: Vec::new(),
+            inputs: Inputs::default(),
+        }
     }
 
     /// As [`abi::bundle::SOURCES`] has them. A file that is too large to be source is left out.
     pub fn encode_sources(&self) -> Vec<u8> {
         const LARGEST: usize = 1 << 20;
         let entry = |path: &PathBuf| {
-            let text = fs::read(path).ok().filter(|text| text.len() <= LARGEST)?;
+            let text =
+                text::decode_source(&fs::read(path).ok()?).filter(|text| text.len() <= LARGEST)?;
             Some(vec![path.file_name()?.as_bytes().to_vec(), text])
         };
         bundle::encode_commands(&Vec::from_iter(self.sources.iter().filter_map(entry)))
     }
 }
 
+#[derive(Clone)]
 pub struct Program {
     pub command: Command,
     /// `None` for a built-in program.
@@ -80,7 +111,10 @@ impl Program {
                 file: None,
             });
         }
-        let file = UserFile::prepare(Path::new(&words[0]), compiler)?;
+        let mut named = Inputs::default();
+        named.add_arguments(&words[1..])?;
+        let mut file = UserFile::prepare(Path::new(&words[0]), compiler)?;
+        file.inputs.extend(named);
         command[0] = file.name.clone().into_bytes();
         Ok(Self {
             command,
@@ -103,11 +137,14 @@ impl Program {
     }
 
     pub fn into_payload(self) -> Payload {
-        Payload {
-            files: self.file.into_iter().collect(),
+        let mut payload = Payload {
             commands: vec![self.command],
             ..Payload::default()
+        };
+        if let Some(file) = self.file {
+            payload.include(file);
         }
+        payload
     }
 }
 

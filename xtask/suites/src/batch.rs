@@ -187,7 +187,9 @@ fn boot<'a>(
     };
     for program in programs {
         payload.commands.push(program.command.clone());
-        payload.files.extend(program.file.clone());
+        if let Some(file) = &program.file {
+            payload.include(file.clone());
+        }
     }
     let by_name = |file: &UserFile| (file.name.clone(), file.path.clone());
     payload.files.sort_by_key(by_name);
@@ -220,6 +222,7 @@ fn next_transcript(session: &mut Session, machine: &Machine) -> Result<Transcrip
             Event::Output(Channel::Stdout, bytes) => stdout.extend(bytes),
             Event::Output(Channel::Stderr, bytes) => stderr.extend(bytes),
             Event::Output(Channel::Trace, bytes) => trace.extend(bytes),
+            Event::Output(Channel::Files, _) => {}
             Event::Output(_, bytes) => log.extend(bytes),
             Event::Exited(Status(status)) => break Ok(status),
             Event::Ended(ending) => break Err(ending),

@@ -16,6 +16,7 @@ mod lessons;
 mod linux;
 mod machines;
 mod own_program;
+mod projects;
 mod released;
 mod samples;
 mod screenshot;
@@ -41,6 +42,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("command-line", command_line::run),
     ("shell", shell::run),
     ("own-program", own_program::run),
+    ("projects", projects::run),
     ("explore", explore::run),
     ("released", released::run),
     ("trace", trace::run),
