@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -109,6 +110,38 @@ static void contend(long me) {
     }
 }
 
+static void expect_success(pid_t child) {
+    int status;
+    MUST(child > 0 && waitpid(child, &status, 0) == child && status == 0);
+}
+
+static void fork_and_wait(long me) {
+    REPEAT {
+        pid_t child = fork();
+        if (child == 0) _exit(me);
+        expect_success(child);
+    }
+}
+
+/* The child inherits this thread's CPU, and sends every byte back until the pipe is closed. */
+static void pipe_round_trip(long me) {
+    int there[2], back[2];
+    char byte = me;
+    MUST(pipe(there) == 0 && pipe(back) == 0);
+    pid_t child = fork();
+    if (child == 0) {
+        close(there[1]);
+        while (read(there[0], &byte, 1) == 1) MUST(write(back[1], &byte, 1) == 1);
+        _exit(0);
+    }
+    close(there[0]);
+    close(back[1]);
+    REPEAT MUST(write(there[1], &byte, 1) == 1 && read(back[0], &byte, 1) == 1);
+    close(there[1]);
+    close(back[0]);
+    expect_success(child);
+}
+
 static const struct work {
     const char *name;
     void (*run)(long me);
@@ -123,6 +156,8 @@ static const struct work {
     {"2 x 2 producer-consumer", produce_or_consume, 4, ANY_CPU, 0, 2},
     {"barrier of 4", meet, 4, ANY_CPU, 0, 1},
     {"one mutex, 4 threads", contend, 4, ANY_CPU, 0, 4},
+    {"fork and wait", fork_and_wait, 1, ANY_CPU, 0, 1},
+    {"pipe round trip", pipe_round_trip, 1, 0, 0, 1},
 }, growing[] = {
     {"switch", yield, 2, 0, 10, 2},
     {"wake-up", ping_pong, 2, 0, 0, 2},

@@ -24,7 +24,7 @@ const MAKE: Need = Need {
     elsewhere: "  Fedora: sudo dnf install make\n  Arch: sudo pacman -S make",
 };
 
-pub const WRAPPER: &str = include_str!("wrapper.sh");
+const WRAPPER: &str = include_str!("wrapper.sh");
 const C_COMPILERS: [&str; 3] = ["cc", "gcc", "clang"];
 const CPP_COMPILERS: [&str; 3] = ["c++", "g++", "clang++"];
 

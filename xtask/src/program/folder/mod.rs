@@ -95,12 +95,10 @@ impl Build<'_> {
         Ok(made)
     }
 
+    /// Another build of this command may build in another way.
     fn stamp(&self) -> String {
-        files::fingerprint((
-            self.mirror.stamp(),
-            env!("CARGO_PKG_VERSION"),
-            make::WRAPPER,
-        ))
+        let ours = env::current_exe().and_then(|path| path.metadata()?.modified());
+        files::fingerprint((self.mirror.stamp(), ours.ok()))
     }
 
     fn afresh(&self) -> Result<Vec<Made>> {

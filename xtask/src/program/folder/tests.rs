@@ -2,14 +2,19 @@
 
 use std::process::Command;
 
-use tempfile::TempDir;
-
 use super::*;
 
-fn folder_with(contents: &[(&str, &[u8])]) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
+/// Its path is the same every time, so that the cache does not grow.
+fn folder_with(test: &str, contents: &[(&str, &[u8])]) -> PathBuf {
+    let folder = env::current_exe()
+        .unwrap()
+        .with_file_name("folders")
+        .join(test);
+    if folder.exists() {
+        fs::remove_dir_all(&folder).unwrap();
+    }
     for (name, bytes) in contents {
-        files::write(&folder.path().join(name), bytes).unwrap();
+        files::write(&folder.join(name), bytes).unwrap();
     }
     folder
 }
@@ -47,25 +52,28 @@ fn a_makefile_cannot_hide_the_source_or_link_dynamically() {
                     app.o: app.c\r\n\tgcc $(CFLAGS) -c '$(CURDIR)/app.c'\r\n";
     let source = b"#include <stdio.h>\n#include <answer.h>\n#ifndef __OPTIMIZE__\n\
                    int main(void) { printf(\"%s %d\", __FILE__, ANSWER); }\n#endif\n";
-    let top = folder_with(&[
-        ("common/answer.h", b"#define ANSWER 42\n"),
-        ("my work/Makefile", makefile.as_bytes()),
-        ("my work/app.c", source),
-        ("my work/unused.c", b"nonsense"),
-        ("my work/app.o", b"\x7fELF stale"),
-        ("my work/bin/app", b"\xcf\xfa\xed\xfe stale"),
-        ("my work/data/input.txt", b""),
-        ("my work/.git/HEAD", b""),
-    ]);
-    let before = files::below(top.path()).unwrap();
-    let program = prepare(&top.path().join("my work"), None).unwrap();
+    let top = folder_with(
+        "make",
+        &[
+            ("common/answer.h", b"#define ANSWER 42\n"),
+            ("my work/Makefile", makefile.as_bytes()),
+            ("my work/app.c", source),
+            ("my work/unused.c", b"nonsense"),
+            ("my work/app.o", b"\x7fELF stale"),
+            ("my work/bin/app", b"\xcf\xfa\xed\xfe stale"),
+            ("my work/data/input.txt", b""),
+            ("my work/.git/HEAD", b""),
+        ],
+    );
+    let before = files::below(&top).unwrap();
+    let program = prepare(&top.join("my work"), None).unwrap();
     assert_eq!(
         (&*program.name, &*output_of(&program)),
         ("./bin/app", "app.c 42")
     );
     assert_eq!(names(&program.sources), ["answer.h", "app.c"]);
     assert_eq!(names(program.inputs.host_paths()), ["input.txt"]);
-    assert_eq!(files::below(top.path()).unwrap(), before);
+    assert_eq!(files::below(&top).unwrap(), before);
 }
 
 #[test]
@@ -74,21 +82,24 @@ fn each_main_is_linked_with_what_it_needs() {
                   int main(void) { printf(\"%s:%d %d\", __FILE__, __LINE__, sum(two)); }\n";
     let sum = b"#include <sum.h>\nextern int base;\nint sum(int n) { return *new int(base + n); }";
     let header = b"#ifdef __cplusplus\nextern \"C\"\n#endif\nint sum(int);\n";
-    let folder = folder_with(&[
-        ("parent.c", &utf16(parent)),
-        ("inline.c", b"int two = 2;"),
-        ("child.c", b"int main(void) {}"),
-        ("lib/sum.cpp", sum),
-        ("lib/include/sum.h", header),
-    ]);
+    let folder = folder_with(
+        "mains",
+        &[
+            ("parent.c", &utf16(parent)),
+            ("inline.c", b"int two = 2;"),
+            ("child.c", b"int main(void) {}"),
+            ("lib/sum.cpp", sum),
+            ("lib/include/sum.h", header),
+        ],
+    );
     for main in [None, Some("nonesuch")] {
-        let error = prepare(folder.path(), main).err().unwrap().to_string();
+        let error = prepare(&folder, main).err().unwrap().to_string();
         assert!(
             error.contains("child, parent") && error.contains("--main"),
             "{error}"
         );
     }
-    let program = prepare(folder.path(), Some("parent.c")).unwrap();
+    let program = prepare(&folder, Some("parent.c")).unwrap();
     assert_eq!(output_of(&program), "parent.c:5 42");
     assert_eq!(
         names(&program.sources),
@@ -107,13 +118,16 @@ fn each_main_is_linked_with_what_it_needs() {
 
 #[test]
 fn only_a_change_is_built_again() {
-    let folder = folder_with(&[(
-        "a.c",
-        b"#include <stdio.h>\n#include \"n.h\"\nint main() { puts(N); }",
-    )]);
+    let folder = folder_with(
+        "change",
+        &[(
+            "a.c",
+            b"#include <stdio.h>\n#include \"n.h\"\nint main() { puts(N); }",
+        )],
+    );
     let build = |header: &str| {
-        fs::write(folder.path().join("n.h"), format!("#define N \"{header}\"")).unwrap();
-        let program = prepare(folder.path(), None).unwrap();
+        fs::write(folder.join("n.h"), format!("#define N \"{header}\"")).unwrap();
+        let program = prepare(&folder, None).unwrap();
         assert_eq!(output_of(&program).trim(), header);
         program.path.metadata().unwrap().modified().unwrap()
     };
@@ -124,20 +138,23 @@ fn only_a_change_is_built_again() {
 #[test]
 fn cargo_leaves_the_folder_alone() {
     let manifest = b"[package]\nname = \"bank\"\nedition = \"2021\"\n[profile.dev]\nstrip = true\n";
-    let folder = folder_with(&[
-        ("Cargo.toml", manifest),
-        (
-            "src/main.rs",
-            b"mod account;\nfn main() { account::show() }",
-        ),
-        (
-            "src/account.rs",
-            &utf16("\npub fn show() { print!(\"{}:{}\", file!(), line!()) }"),
-        ),
-        ("target/debug/junk", b""),
-    ]);
-    let before = files::below(folder.path()).unwrap();
-    let program = prepare(folder.path(), None).unwrap();
+    let folder = folder_with(
+        "cargo",
+        &[
+            ("Cargo.toml", manifest),
+            (
+                "src/main.rs",
+                b"mod account;\nfn main() { account::show() }",
+            ),
+            (
+                "src/account.rs",
+                &utf16("\npub fn show() { print!(\"{}:{}\", file!(), line!()) }"),
+            ),
+            ("target/debug/junk", b""),
+        ],
+    );
+    let before = files::below(&folder).unwrap();
+    let program = prepare(&folder, None).unwrap();
     assert_eq!(
         (&*program.name, &*output_of(&program)),
         ("./bank", "src/account.rs:2")
@@ -146,15 +163,15 @@ fn cargo_leaves_the_folder_alone() {
     let described = elf::debug_strings(&fs::read(&program.path).unwrap());
     assert!(described.contains(Path::new("account.rs")));
     assert_eq!(program.inputs.host_paths().count(), 0);
-    assert_eq!(files::below(folder.path()).unwrap(), before);
+    assert_eq!(files::below(&folder).unwrap(), before);
 }
 
 #[test]
 fn one_file_with_a_utf16_header_compiles() {
-    let folder = folder_with(&[
+    let folder = folder_with("utf16", &[
         ("src/a.c", b"#include <stdio.h>\n#include \"../a.h\"\nint main() { printf(\"%s %s\", __FILE__, A); }"),
         ("a.h", &utf16("#define A \"é\"\n")),
     ]);
-    let program = prepare(&folder.path().join("src/a.c"), None).unwrap();
+    let program = prepare(&folder.join("src/a.c"), None).unwrap();
     assert_eq!(output_of(&program), "a.c é");
 }
