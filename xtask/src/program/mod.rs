@@ -21,7 +21,7 @@ pub use self::compiler::{Compiler, Libc};
 use crate::exchange::Inputs;
 use crate::machine::Payload;
 use crate::status::refuse;
-use crate::text;
+use crate::{progress, text};
 
 /// An executable of the user's.
 #[derive(Clone)]
@@ -106,6 +106,12 @@ impl Program {
         }
         let mut command: Command = words.iter().map(|word| word.as_bytes().to_vec()).collect();
         if is_built_in(&words[0])? {
+            if Path::new(&words[0]).exists() {
+                let name = words[0].display();
+                progress::say(format_args!(
+                    "{name} is built in. For your own, write ./{name}"
+                ));
+            }
             return Ok(Self {
                 command,
                 file: None,
