@@ -104,7 +104,7 @@ pub fn below(folder: &Path) -> io::Result<Vec<PathBuf>> {
 }
 
 /// The files and folders within a folder of the user's, by their paths from there.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Tree {
     pub files: Vec<PathBuf>,
     pub folders: Vec<PathBuf>,

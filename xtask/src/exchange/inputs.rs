@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use abi::bundle::DATA;
 use abi::limits::{MAX_FILE_BYTES, MAX_FILES};
@@ -26,7 +26,11 @@ struct Input {
 
 /// By the paths that the program knows them by.
 #[derive(Clone, Default)]
-pub struct Inputs(BTreeMap<String, Input>);
+pub struct Inputs {
+    files: BTreeMap<String, Input>,
+    /// A program may expect an empty one, to write in.
+    folders: BTreeSet<String>,
+}
 
 impl Inputs {
     /// Adds the regular files that `arguments` name.
@@ -45,7 +49,7 @@ impl Inputs {
         match path.metadata() {
             Ok(file) if file.is_file() => self.add(path, path, None),
             Ok(file) if file.is_dir() => {
-                self.add_found(path, path, &Tree::walk(path, files::is_hidden)?.files)
+                self.add_tree(path, path, &Tree::walk(path, files::is_hidden)?)
             }
             Ok(_) => refuse!(
                 "--file {} is not a regular file or a folder",
@@ -55,21 +59,21 @@ impl Inputs {
         }
     }
 
-    /// Adds the `names` within `folder`, which the program will find within `place`.
-    pub fn add_found<'a>(
-        &mut self,
-        folder: &Path,
-        place: &Path,
-        names: impl IntoIterator<Item = &'a PathBuf>,
-    ) -> Result<()> {
-        for name in names {
+    /// Adds the `tree` within `folder`, which the program will find within `place`.
+    pub fn add_tree(&mut self, folder: &Path, place: &Path, tree: &Tree) -> Result<()> {
+        for name in &tree.files {
             self.add(&place.join(name), &folder.join(name), Some(folder))?;
         }
+        let folders = tree.folders.iter().map(|name| place.join(name));
+        let folders = folders
+            .chain([place.into()])
+            .filter_map(|it| guest_name(&it));
+        self.folders.extend(folders.filter(|name| !name.is_empty()));
         self.check()
     }
 
     fn add(&mut self, name: &Path, on_host: &Path, found_in: Option<&Path>) -> Result<()> {
-        let Ok(name) = files::tidy(name).into_os_string().into_string() else {
+        let Some(name) = guest_name(name) else {
             let shown = text::printable(on_host.as_os_str().as_encoded_bytes());
             refuse!("{shown} cannot be copied in, as its name is not UTF-8. Rename it");
         };
@@ -78,24 +82,25 @@ impl Inputs {
             bytes: on_host.metadata()?.len(),
             found_in: found_in.map(Into::into),
         };
-        self.0.insert(name, input);
+        self.files.insert(name, input);
         Ok(())
     }
 
     /// Where both have a name, `more` counts.
     pub fn extend(&mut self, more: Self) {
-        self.0.extend(more.0);
+        self.files.extend(more.files);
+        self.folders.extend(more.folders);
     }
 
     /// What an earlier run kept in a sub-folder is no input, or this run could not replace it.
     pub fn leave_out_results(&mut self, keep: &Path) {
-        let (before, kept) = (self.0.len(), files::identity(keep));
-        self.0.retain(|_, input| {
+        let (before, kept) = (self.files.len(), files::identity(keep));
+        self.files.retain(|_, input| {
             let is_within = |folder: &&Path| input.found_in.as_ref().is_some_and(|it| it != folder);
             let mut folders = input.on_host.ancestors().skip(1).take_while(is_within);
             kept.is_none() || !folders.any(|folder| files::identity(folder) == kept)
         });
-        if self.0.len() < before {
+        if self.files.len() < before {
             let keep = keep.display();
             progress::say(format_args!(
                 "the files in {keep} are not copied in, as --keep names it"
@@ -106,10 +111,10 @@ impl Inputs {
     /// Refuses what the guest could not hold.
     pub fn check(&self) -> Result<()> {
         let bytes = self
-            .0
+            .files
             .values()
             .fold(0, |sum, it| it.bytes.saturating_add(sum));
-        if let Some(largest) = self.0.values().max_by_key(|input| input.bytes)
+        if let Some(largest) = self.files.values().max_by_key(|input| input.bytes)
             && bytes > MAX_FILE_BYTES
         {
             refuse!(
@@ -120,22 +125,34 @@ impl Inputs {
             );
         }
         let folders = self
-            .0
+            .files
             .keys()
             .flat_map(|name| Path::new(name).ancestors().skip(1));
+        let folders = folders.chain(self.folders.iter().map(Path::new));
         let folders: BTreeSet<_> = folders.filter(|it| it.file_name().is_some()).collect();
-        let count = self.0.len() + folders.len();
+        let count = self.files.len() + folders.len();
         if count > MAX_FILES {
             refuse!("there are {count} files and folders to copy in, and the limit is {MAX_FILES}");
         }
-        match self.0.keys().find(|name| folders.contains(Path::new(name))) {
+        match self
+            .files
+            .keys()
+            .find(|name| folders.contains(Path::new(name)))
+        {
             Some(name) => refuse!("{name} would be copied in as both a file and a folder"),
             None => Ok(()),
         }
     }
 
+    /// Whether any file goes into the folder `name`.
+    pub fn fills(&self, name: &str) -> bool {
+        let prefix = format!("{name}/");
+        let next = self.files.range(prefix.clone()..).next();
+        next.is_some_and(|(file, _)| file.starts_with(&prefix))
+    }
+
     pub fn host_paths(&self) -> impl Iterator<Item = &PathBuf> {
-        self.0.values().map(|input| &input.on_host)
+        self.files.values().map(|input| &input.on_host)
     }
 
     /// The bundle's entries for those that are `wanted`.
@@ -144,12 +161,20 @@ impl Inputs {
             Ok(bytes) => Ok((format!("{DATA}{name}"), bytes)),
             Err(error) => refuse!("cannot read {}: {error}", input.on_host.display()),
         };
-        self.0
-            .iter()
-            .filter(|(name, _)| wanted(name))
+        let files = self.files.iter().filter(|(name, _)| wanted(name));
+        // The guest makes the folders on the way to an entry, and `.` is there already.
+        let folder = |name| Ok((format!("{DATA}{name}/."), Vec::new()));
+        files
             .map(entry)
+            .chain(self.folders.iter().map(folder))
             .collect()
     }
+}
+
+/// Each `..` stays, as the guest needs the folder before it too.
+fn guest_name(path: &Path) -> Option<String> {
+    let parts = path.components().filter(|part| *part != Component::CurDir);
+    PathBuf::from_iter(parts).to_str().map(String::from)
 }
 
 #[cfg(test)]

@@ -42,6 +42,12 @@ impl Exchange {
             payload.inputs.leave_out_results(folder);
         }
         payload.inputs.check()?;
+        let names = payload.files.iter().map(|program| &program.name[2..]);
+        for name in names.filter(|name| payload.inputs.fills(name)) {
+            progress::say(format_args!(
+                "the files in {name}/ are left out, as a program is ./{name}"
+            ));
+        }
         if let Some(folder) = &self.keep
             && let Err(error) =
                 fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder))

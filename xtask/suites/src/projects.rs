@@ -130,7 +130,8 @@ fn the_hosts_files_stay() -> Result<()> {
         write("stay/a.txt", "old")?,
         write("stay/more/b.txt", "old")?,
     ];
-    let line = "run --file more --keep . append.c a.txt more/b.txt /tmp/x \x1b[2J";
+    fs::create_dir(folder.join("more/empty"))?;
+    let line = "run --file more --keep . append.c a.txt more/b.txt more/empty/c /tmp/x \x1b[2J";
     invoke::finish(proberen(line.split(' '))?.current_dir(&folder), b"")?.judge(|run| {
         ensure!(!run.stderr.contains('\x1b'), "a name steers the terminal");
         run.expect_status(0)?

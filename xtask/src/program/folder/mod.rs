@@ -65,10 +65,13 @@ pub fn build(folder: &Path, compiler: &Compiler) -> Result<(Vec<UserFile>, Input
 }
 
 fn data_files(folder: &Path, tree: &Tree) -> Result<Inputs> {
-    let is_data =
-        |name: &&PathBuf| !name.starts_with(".cargo") && Kind::of(&folder.join(name)) == Kind::Data;
+    let mut data = tree.clone();
+    let is_data = |name: &PathBuf| Kind::of(&folder.join(name)) == Kind::Data;
+    data.files
+        .retain(|name| !name.starts_with(".cargo") && is_data(name));
+    data.folders.retain(|name| !name.starts_with(".cargo"));
     let mut inputs = Inputs::default();
-    inputs.add_found(folder, Path::new(""), tree.files.iter().filter(is_data))?;
+    inputs.add_tree(folder, Path::new(""), &data)?;
     Ok(inputs)
 }
 
