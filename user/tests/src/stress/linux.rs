@@ -30,14 +30,18 @@ extern "C" fn return_from_handler() {
     core::arch::naked_asm!("mov eax, {}", "syscall", const Call::RtSigreturn as u64)
 }
 
-pub fn prepare(random: &mut Rng) {
+/// Gives `signal` a handler that does nothing.
+pub fn catch(signal: u64, flags: u64) {
     const HAS_RESTORER: u64 = 0x0400_0000;
+    let code = [handler, return_from_handler].map(|it: extern "C" fn()| it as usize as u64);
+    let action = [code[0], HAS_RESTORER | flags, code[1], 0];
+    call(Call::RtSigaction, [signal, address(&action), 0, 8]).unwrap();
+}
+
+pub fn prepare(random: &mut Rng) {
     const RESTARTS: u64 = 0x1000_0000;
-    for (signal, flags) in SIGNALS.into_iter().zip([0, RESTARTS]) {
-        let code = [handler, return_from_handler].map(|it: extern "C" fn()| it as usize as u64);
-        let action = [code[0], HAS_RESTORER | flags, code[1], 0];
-        call(Call::RtSigaction, [signal, address(&action), 0, 8]).unwrap();
-    }
+    catch(SIGNALS[0], 0);
+    catch(SIGNALS[1], RESTARTS);
     // The kernel keeps 64 stacks mapped. Beyond those, a new thread needs every TLB flushed.
     if random.u8(..4) == 0 {
         let never = crate::actor::leak(Semaphore::new(0));

@@ -2,7 +2,10 @@
 //!
 //! A round checks mutual exclusion. The kernel, when self-checking, checks its own invariants.
 
-mod linux;
+mod family;
+mod files;
+mod ipc;
+pub mod linux;
 
 use crate::actor::leak;
 use crate::raw::{Lock, call};
@@ -41,17 +44,22 @@ pub fn run(seconds: u64, seed: u64) {
         while time::now() < end || rounds.iter().any(Option::is_some) {
             let slot = &mut rounds[random.usize(..3)];
             if let Some((child, seed)) = slot.take() {
-                if child
-                    .wait_until(time::after(Duration::from_millis(random.u64(..100))))
-                    .is_err()
-                {
+                // A family checks most at its end, so every other one must get there.
+                let must_finish = is_for_a_family(seed) && random.bool();
+                let patience = Duration::from_millis(match must_finish {
+                    true => 60_000,
+                    false => random.u64(..100),
+                });
+                if child.wait_until(time::after(patience)).is_err() {
+                    assert!(!must_finish, "`tests stress-round {seed}` hangs");
                     process::kill(child.pid()).unwrap();
                 }
                 let exit = child.wait();
-                let is_expected = matches!(
-                    (exit.cause(), exit.status),
-                    (ExitCause::Killed | ExitCause::Deadlock, _) | (ExitCause::Exited, 0)
-                );
+                let is_expected = match (exit.cause(), exit.status) {
+                    (ExitCause::Killed, _) | (ExitCause::Exited, 0) => true,
+                    (ExitCause::Deadlock, _) => !is_for_a_family(seed),
+                    _ => false,
+                };
                 assert!(
                     is_expected,
                     "`tests stress-round {seed}` ended with {exit:x?}"
@@ -94,7 +102,14 @@ struct World {
 
 const PAGES: u64 = 16;
 
+fn is_for_a_family(seed: u64) -> bool {
+    seed % 3 == 2
+}
+
 pub fn round(seed: u64) {
+    if is_for_a_family(seed) {
+        return family::round(seed);
+    }
     let mut random = Rng::with_seed(seed);
     linux::prepare(&mut random);
     let [first, second, third] = Lock::KINDS.map(|make| make());

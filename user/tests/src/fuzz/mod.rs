@@ -2,11 +2,16 @@
 //!
 //! A round may wreck itself or wait for ever. The kernel must go on, and get everything back.
 
+mod plausible;
+
 use crate::raw::call;
+use crate::stress::linux::catch;
 use crate::support::{in_threads, leaks_nothing, peek, start};
+use abi::linux::signal::KILL;
 use abi::options::SpawnFlags;
 use abi::{Call, Priority};
 use alloc::string::ToString;
+use alloc::vec::Vec;
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use fastrand::Rng;
 use runtime::call::{address, by_number};
@@ -19,10 +24,17 @@ const MOST_IN_A_ROUND: u64 = 5000;
 /// Far from anything that the round needs to keep running.
 const SCRATCH: u64 = 0x1000_0000_0000;
 const SCRATCH_BYTES: u64 = 8 * 4096;
+const THREADS: usize = 5;
+/// The signal that ends a wait, so that a round goes on although its calls block.
+const NUDGE: u64 = 10;
+const BROKEN_PIPE: u64 = 13;
+const ALARM: u64 = 14;
 
 static CALLS: AtomicU64 = AtomicU64::new(0);
 /// What recent calls returned: handles, addresses and thread ids among them.
 static RESULTS: [AtomicU64; 16] = [const { AtomicU64::new(0) }; _];
+/// A bit for each call that has succeeded, by its place in [`Call::ALL`].
+static SUCCEEDED: [AtomicU64; Call::ALL.len().div_ceil(64)] = [const { AtomicU64::new(0) }; _];
 
 fn a_short_spell() {
     run(20_000, 1);
@@ -46,15 +58,29 @@ pub fn run(calls: u64, seed: u64) {
             // It may have scribbled on its own count.
             made += peek(&child, &CALLS).min(MOST_IN_A_ROUND);
             rounds += 1;
+            for bits in &SUCCEEDED {
+                bits.fetch_or(peek(&child, bits), Relaxed);
+            }
         }
     });
     println!("{made} calls in {rounds} processes");
+    println!("never seen to succeed: {:?}", never_succeeded());
     println!("before and after: {holdings:?}");
+}
+
+/// Shows how deep the arguments get. Some calls never return, and some are only for the tools.
+fn never_succeeded() -> Vec<Call> {
+    let has_not = |place: usize| SUCCEEDED[place / 64].load(Relaxed) & 1 << (place % 64) == 0;
+    let places = (0..Call::ALL.len()).filter(|&place| has_not(place));
+    places.map(|place| Call::ALL[place]).collect()
 }
 
 pub fn round(seed: u64) {
     remap(SCRATCH, SCRATCH_BYTES);
-    in_threads(5, |number, _| {
+    for signal in [NUDGE, BROKEN_PIPE, ALARM] {
+        catch(signal, 0);
+    }
+    in_threads(THREADS, |number, _| {
         let random = &mut Rng::with_seed(seed ^ number as u64);
         while CALLS.load(Relaxed) < MOST_IN_A_ROUND {
             if number == 0 {
@@ -63,6 +89,7 @@ pub fn round(seed: u64) {
                 make_a_call(random)
             }
         }
+        let _or_childless = call(Call::Kill, [u64::MAX, KILL.into()]);
         process::exit(ExitCode::SUCCESS)
     });
 }
@@ -80,19 +107,22 @@ fn pull_the_rug(random: &mut Rng) {
         Call::Getrandom,
         [page + random.u64(..4000), random.u64(..96)],
     );
-    thread::sleep(Duration::from_micros(100));
+    let _or_gone = call(Call::Tkill, [2 + random.u64(1..THREADS as u64), NUDGE]);
+    let _or_nudged = call(Call::Nanosleep, [address(&[0_u64, 100_000])]);
 }
 
 fn make_a_call(random: &mut Rng) {
     use Call::*;
     let number = match *random.choice(Call::ALL).unwrap() {
         // These tend to end the round or hold it up, so they come less often.
-        Exit | ExitGroup | Clone | RtSigreturn | Pause | RtSigsuspend | RtSigtimedwait | Poll
+        Exit | ExitGroup | Clone | Execve | RtSigreturn | Pause | RtSigsuspend | RtSigtimedwait
         | Kill | Tkill | Tgkill | ArchPrctl
             if random.u8(..20) > 0 =>
         {
             Futex as u64
         }
+        // These cost as much as hundreds of others.
+        Fork | Vfork if random.u8(..4) > 0 => Wait4 as u64,
         _ if random.u8(..50) == 0 => random.u64(..1400),
         known => known as u64,
     };
@@ -100,12 +130,35 @@ fn make_a_call(random: &mut Rng) {
     if random.bool() && number >= HandleClose as u64 {
         arguments[0] = random.choice(&RESULTS).unwrap().load(Relaxed);
     }
+    let known = Call::from_number(number);
+    if let Some(call) = known.filter(|_| random.u8(..4) > 0) {
+        plausible::tame(call, &mut arguments, random);
+    }
     if random.u8(..10) > 0 {
         keep_it_short(number, &mut arguments, random);
     }
     CALLS.fetch_add(1, Relaxed);
     // SAFETY: none. This process is expendable.
-    if let Ok(result @ 2..) = unsafe { by_number(number, arguments) } {
+    match (known, unsafe { by_number(number, arguments) }) {
+        (Some(Fork | Vfork | Clone), Ok(0)) => be_a_child(&mut random.fork()),
+        (Some(call), Ok(result)) => note_success(call, result, random),
+        _ => {}
+    }
+}
+
+/// Its life is short, or the family would grow without end.
+fn be_a_child(random: &mut Rng) -> ! {
+    const EVERY_MILLISECOND: [u64; 4] = [0, 1000, 0, 1000];
+    let _may_be_refused = call(Call::Setitimer, [0, address(&EVERY_MILLISECOND)]);
+    (0..random.u8(..30)).for_each(|_| make_a_call(random));
+    process::exit(ExitCode::SUCCESS)
+}
+
+fn note_success(call: Call, result: u64, random: &mut Rng) {
+    let place = Call::ALL.iter().position(|&it| it == call).unwrap();
+    SUCCEEDED[place / 64].fetch_or(1 << (place % 64), Relaxed);
+    plausible::note_result(call, result);
+    if result >= 2 {
         random.choice(&RESULTS).unwrap().store(result, Relaxed);
     }
 }
