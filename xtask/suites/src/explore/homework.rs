@@ -1,4 +1,5 @@
-//! The programs of `user/tests/homework`, which have no `assert`. Its README explains their comments.
+//! The programs of `user/tests/homework`, which have no `assert`, and those that fork. The README
+//! there explains their comments.
 
 use anyhow::{Context, Result, ensure};
 use proberen::machine::Machine;
@@ -13,10 +14,15 @@ const SCHEDULES_FOR_A_BUG: u32 = 60;
 const SCHEDULES_FOR_NONE: u32 = 30;
 
 pub fn run(runner: &mut Runner) -> Result<()> {
-    let sources = Source::all_below("user/tests/homework")?;
+    folder(runner, "homework", "user/tests/homework")?;
+    folder(runner, "processes", "user/tests/bugs/processes")
+}
+
+fn folder(runner: &mut Runner, title: &str, path: &str) -> Result<()> {
+    let sources = Source::all_below(path)?;
     let mut cases = Vec::new();
     for source in &sources {
-        let (name, expected) = (format!("homework/{}", source.name), source.notes("expect"));
+        let (name, expected) = (format!("{title}/{}", source.name), source.notes("expect"));
         let schedules = match expected[..] {
             _ if !runner.wants(&name) => continue,
             ["nothing"] => SCHEDULES_FOR_NONE,
@@ -41,6 +47,10 @@ fn check(source: &Source, expected: &[&str], result: &Value) -> Result<()> {
             warnings[0]["message"]
         );
         return Ok(());
+    }
+    let report = result["failure"]["report"].as_str().unwrap_or_default();
+    for part in source.notes("report") {
+        ensure!(report.contains(part), "the report lacks {part:?}");
     }
     let is_about = |warning: &Value, finding: &str| {
         let (kind, variable) = finding.split_once(' ').unwrap_or((finding, ""));
