@@ -5,8 +5,8 @@ use super::inode::Inode;
 use super::{Open, OpenFlags, key, lock_calls, pipes};
 use crate::arch::{Rank, SpinLock};
 use crate::arguments::Argument;
+use crate::linux::missing;
 use crate::linux::signals::restartable;
-use crate::linux::{first_release, missing};
 use crate::memory::{UserPtr, heap};
 use crate::process::Task;
 use crate::sync::Pipe;
@@ -77,7 +77,6 @@ impl Descriptor {
         let open = self.with_slot(task, |slot| slot.open.clone());
         // Nearly every program prints, and hardly any closes the console under another thread.
         if task.process.control.is_some()
-            && !first_release::applies(task)
             && !(open.as_ref()).is_ok_and(|open| open.node_as::<Console>().is_some())
         {
             task.uses(key::of_descriptor(task.group().id, Some(self)), false);
@@ -87,10 +86,8 @@ impl Descriptor {
 
     /// Tells the explorer that this number now stands for something else, or for nothing.
     fn note_change(self, task: &Task) {
-        if !first_release::applies(task) {
-            task.uses(key::of_descriptor(task.group().id, None), true);
-            task.uses(key::of_descriptor(task.group().id, Some(self)), true);
-        }
+        task.uses(key::of_descriptor(task.group().id, None), true);
+        task.uses(key::of_descriptor(task.group().id, Some(self)), true);
     }
 
     fn with_slot<R>(self, task: &Task, work: impl FnOnce(&mut Slot) -> R) -> Result<R> {
