@@ -65,10 +65,7 @@ impl Pipe {
         loop {
             let mut state = self.state.lock();
             if !state.bytes.is_empty() || state.writers == 0 {
-                let count = buffer.len().min(state.bytes.len());
-                for (slot, byte) in buffer.iter_mut().zip(state.bytes.drain(..count)) {
-                    *slot = byte;
-                }
+                let count = take(&mut state.bytes, buffer);
                 self.not_full.wake_all();
                 return Ok(count);
             }
@@ -101,6 +98,16 @@ impl Pipe {
     pub fn peek<R>(&self, look: impl FnOnce(&State) -> R) -> R {
         look(&self.state.lock())
     }
+}
+
+/// The buffer is a ring, so its oldest bytes may lie in two runs.
+fn take(bytes: &mut VecDeque<u8>, into: &mut [u8]) -> usize {
+    let (count, (first, second)) = (into.len().min(bytes.len()), bytes.as_slices());
+    let (front, back) = into[..count].split_at_mut(count.min(first.len()));
+    front.copy_from_slice(&first[..front.len()]);
+    back.copy_from_slice(&second[..back.len()]);
+    bytes.drain(..count);
+    count
 }
 
 /// Most pipes never hold much, so the buffer gets its memory as it fills.

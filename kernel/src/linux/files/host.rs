@@ -58,7 +58,7 @@ pub fn first_tree(usage: &Arc<Usage>) -> Result<Tree> {
     Ok(tree)
 }
 
-/// Makes a file, and the folders on the way to it.
+/// Makes a file, and the folders on the way to it. So a path that ends in `/.` makes only folders.
 fn plant(tree: &mut Tree, path: &str, kind: Kind, permissions: u32) -> Result {
     let mut folder = if path.starts_with('/') {
         tree.root
