@@ -26,6 +26,7 @@ mod usage;
 pub use console::send;
 pub use host::executable;
 pub use open::{Events, Node, Open, OpenFlags, Status};
+pub use poll::Watchers;
 pub use regular::mappable;
 
 use crate::arch::{Rank, SpinLock};

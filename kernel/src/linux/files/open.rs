@@ -1,6 +1,6 @@
 //! An open file, and what it asks of the thing that it leads to.
 
-use super::{locks, pipes};
+use super::{Watchers, locks, pipes};
 use crate::process::Task;
 use crate::sched::QueueId;
 use abi::records::Name;
@@ -97,6 +97,11 @@ pub trait Node: Any + Send + Sync {
 
     fn readiness(&self, _: &Task) -> Events {
         Events::READABLE | Events::WRITABLE
+    }
+
+    /// Those whom it stirs when its readiness changes, if other processes can change that.
+    fn watchers(&self) -> Option<&Watchers> {
+        None
     }
 
     /// Its inode's, or 0 if it has none.

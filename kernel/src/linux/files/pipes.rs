@@ -2,7 +2,7 @@
 
 use super::descriptors;
 use super::inode::{Inode, Kind};
-use super::poll::{Watcher, Watchers};
+use super::poll::Watchers;
 use super::usage::Usage;
 use super::{Events, Node, Open, OpenFlags, Status, key};
 use crate::arch::{Rank, SpinLock};
@@ -173,11 +173,6 @@ impl End {
         self.shared.pipe.peek(|it| it.bytes.len())
     }
 
-    /// Has `watcher` stirred at the pipe's next change.
-    pub fn watch(&self, watcher: &Arc<Watcher>) -> Result {
-        self.shared.watchers.add(watcher, self.reads)
-    }
-
     pub fn could_wake(&self, queue: QueueId) -> bool {
         let Shared { pipe, watchers, .. } = &*self.shared;
         (self.writes && (queue == pipe.not_empty.id() || watchers.has(queue, true)))
@@ -225,6 +220,10 @@ fn waits(open: &Open) -> bool {
 impl Node for End {
     fn status(&self) -> Status {
         self.shared.inode.status()
+    }
+
+    fn watchers(&self) -> Option<&Watchers> {
+        Some(&self.shared.watchers)
     }
 
     fn read(&self, task: &Task, open: &Open, buffer: &mut [u8]) -> Result<usize> {

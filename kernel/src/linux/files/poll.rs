@@ -3,9 +3,9 @@
 //! A thread can be in only one wait queue. So it sleeps in one of its own, a [`Watcher`], and asks
 //! each pipe to wake it there.
 
+use super::Events;
 use super::console::Console;
 use super::descriptors::Descriptor;
-use super::{Events, pipes};
 use crate::arch::{Rank, SpinLock};
 use crate::devices::input;
 use crate::linux::clocks;
@@ -98,9 +98,11 @@ fn survey(task: &Task, all: &mut [Interest], watcher: Option<&Arc<Watcher>>) -> 
     for interest in all.iter_mut().filter(|it| it.descriptor.0 >= 0) {
         interest.found = match interest.descriptor.open(task) {
             Ok(open) => {
-                if let Some(end) = open.node_as::<pipes::End>() {
+                if let Some(watchers) = open.node.watchers() {
                     survey.has_pipes = true;
-                    watcher.map_or(Ok(()), |watcher| end.watch(watcher))?;
+                    watcher.map_or(Ok(()), |watcher| {
+                        watchers.add(watcher, open.flags().reads())
+                    })?;
                 }
                 survey.wants_input |= open.node_as() == Some(&Console::Input)
                     && interest.wanted.contains(Events::READABLE);
