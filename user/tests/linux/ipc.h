@@ -10,7 +10,7 @@
 
 enum kind { SET, SEGMENT, QUEUE };
 
-static struct { enum kind kind; int id; } made[2048];
+static struct { enum kind kind; int id; } made[4096];
 static int made_count;
 static pid_t maker;
 

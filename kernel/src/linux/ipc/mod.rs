@@ -8,6 +8,7 @@
 mod line;
 mod mailbox;
 mod messages;
+mod posix;
 mod segments;
 mod semaphore_set;
 mod semaphores;
@@ -28,6 +29,7 @@ pub struct Objects {
     debtors: semaphores::Debtors,
     segments: Table<segments::Segment>,
     queues: Table<messages::Queue>,
+    names: posix::Names,
 }
 
 impl Objects {
@@ -57,6 +59,12 @@ pub fn dispatch(call: Call, request: Request) -> Result<u64> {
         Call::Msgsnd => request.to(messages::send),
         Call::Msgrcv => request.to(messages::receive),
         Call::Msgctl => request.to(messages::control),
+
+        Call::MqOpen => request.to(posix::open),
+        Call::MqUnlink => request.to(posix::unlink),
+        Call::MqTimedsend => request.to(posix::send),
+        Call::MqTimedreceive => request.to(posix::receive),
+        Call::MqGetsetattr => request.to(posix::exchange_attributes),
         _ => missing::call(request.task, call as u64),
     }
 }
@@ -73,6 +81,7 @@ enum Kind {
     SemaphoreSet = 1,
     Segment,
     Queue,
+    PosixQueue,
 }
 
 /// The explorer's name for one object, or for a whole table of them.
