@@ -22,7 +22,7 @@ pub const COMMANDS: &str = "commands";
 pub const SOURCES: &str = "sources/";
 
 /// Followed by a path: a file that every program finds there when it starts. A relative path is
-/// from its working folder.
+/// from its working folder. One that ends in `/.` stands for an empty folder.
 pub const DATA: &str = "data:";
 
 const PAGE: usize = 4096;

@@ -6,7 +6,7 @@ use crate::arch::{Registers, SpinGuard};
 use crate::process::Task;
 use crate::sched;
 use abi::Call;
-use abi::control::{Ending, Entry, Flags, Kind, in_space};
+use abi::control::{Ending, Entry, Flags, Kind, Rules, in_space};
 use abi::linux::futex;
 use core::sync::atomic::Ordering::Relaxed;
 use x86_64::registers::rflags::RFlags;
@@ -45,8 +45,13 @@ impl Control {
         {
             task.space().close(&mut stage.loose);
         }
-        // A signal's handler comes first. Afterwards the thread faults here again.
-        let is_put_off = step.kind() == Kind::Access && task.is_signalled();
+        // A signal's handler comes first. Afterwards the thread comes here again.
+        let is_put_off = task.is_signalled()
+            && (step.kind() == Kind::Access
+                || step.kind() == Kind::Call && self.rules != Rules::First);
+        if is_put_off && step.kind() == Kind::Call {
+            registers.restart_call();
+        }
         if task.must_stop() || is_put_off {
             return None;
         }

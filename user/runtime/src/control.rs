@@ -30,6 +30,18 @@ fn buffer<T>(items: *const [T]) -> Buffer {
 pub fn run(
     file: &str,
     arguments: &[&[u8]],
+    plan: &Plan,
+    input: &[u8],
+    flags: RunFlags,
+    deadline: Deadline,
+) -> Result<(Child, Recording)> {
+    run_following(file, arguments, (plan, &[]), input, flags, deadline)
+}
+
+/// The same, with the library calls at `breakpoints` in the log.
+pub fn run_following(
+    file: &str,
+    arguments: &[&[u8]],
     (plan, breakpoints): (&Plan, &[Breakpoint]),
     input: &[u8],
     flags: RunFlags,

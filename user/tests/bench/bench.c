@@ -1,7 +1,9 @@
 /* What synchronization costs. `cargo xtask bench` runs this one executable here and on Linux.
  * Each line of output is a name, a colon and a number; times are in nanoseconds. */
 #define _GNU_SOURCE
+#include <fcntl.h>
 #include <pthread.h>
+#include <signal.h>
 #include <sched.h>
 #include <semaphore.h>
 #include <stdatomic.h>
@@ -278,6 +280,37 @@ static long add_sleepers(int count) {
     return ((before.free_frames - after.free_frames) * 4096 + after.heap_bytes - before.heap_bytes) / count;
 }
 
+/* These two return how long it takes to have `count` at once, and to be rid of them again. */
+static double have_processes(int count) {
+    long start = now();
+    for (int i = 0; i < count; i++) {
+        pid_t child = fork();
+        MUST(child >= 0);
+        while (child == 0) pause();
+    }
+    MUST(kill(-1, SIGKILL) == 0);
+    for (int i = 0; i < count; i++) MUST(wait(NULL) > 0);
+    return now() - start;
+}
+
+static double have_files(int count) {
+    long start = now();
+    for (int i = 0; i < 2 * count; i++) {
+        char name[32];
+        snprintf(name, sizeof name, "/tmp/%d", i % count);
+        int file = i < count ? creat(name, 0600) : -1;
+        MUST(i < count ? write(file, name, 8) == 8 && close(file) == 0 : unlink(name) == 0);
+    }
+    return now() - start;
+}
+
+/* The first time, the emulator is still translating the code, and its memory is still untouched. */
+static double ten_times(double (*have)(int), int few) {
+    have(10 * few);
+    double with_few = have(few);
+    return have(10 * few) / with_few;
+}
+
 static void only_on_proberen(void) {
     double with_few[3];
     printf("idle begins: 0\n");
@@ -289,6 +322,9 @@ static void only_on_proberen(void) {
         pthread_mutex_unlock(&plain);
     }
     printf("system calls in 1,000 uncontended locks: %ld\n", describe_system().calls - calls - 1);
+
+    printf("1,000 processes against 100: %f\n", ten_times(have_processes, 100));
+    printf("10,000 files against 1,000: %f\n", ten_times(have_files, 1000));
 
     add_sleepers(10);
     for (int i = 0; i < 3; i++) with_few[i] = measure(&growing[i]);

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Write;
 
 use anyhow::{Result, ensure};
-use proberen::kit::{Firmware, Profile};
+use proberen::kit::{Firmware, Profile, checkout};
 
 use super::Runner;
 use super::invoke::{self, Running, proberen};
@@ -46,6 +46,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
         &[
             ("editing-history-and-completion", editing),
             ("ctrl-c-jobs-ps-locks-and-kill", jobs),
+            ("a-fork-bomb-leaves-it-answering", fork_bomb),
             ("both-terminal-requests-work", both_terminal_requests_work),
             ("a-program-reads-edited-lines", program_input),
             ("a-script-from-a-pipe", script),
@@ -105,6 +106,16 @@ impl Shell {
             .finish()?
             .judge(|run| run.expect_status(0)?.expect_messages(messages).map(drop))
     }
+}
+
+fn fork_bomb() -> Result<()> {
+    let bomb = checkout::root()?.join("user/tests/bugs/edges/greedy.c");
+    let mut shell = Shell::start(&["--add", &bomb.to_string_lossy()])?;
+    shell.press("./greedy ticking\r", "ticking\n")?;
+    shell.command("\x03", &[])?;
+    shell.press("./greedy exploded &\r", "exploded\n")?;
+    shell.command("ps\r", &["./greedy [process 2]"])?;
+    shell.leave("exit\r", &[])
 }
 
 fn editing() -> Result<()> {

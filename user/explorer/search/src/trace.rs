@@ -115,10 +115,16 @@ impl<'a> Trace<'a> {
         };
         let mut words = trace.read(role, locks);
         trace.find_causes(&mut words);
+        // A signal can come between any two things that a thread does.
+        let has_signals = trace
+            .steps
+            .iter()
+            .any(|step| step.sends_signal() && !step.is_raise());
         for step in &mut trace.steps {
             let is_contested = |touch: &Touch| words[&touch.word].contested & touch.bytes != 0;
-            step.is_contested =
-                trace.touches[step.touches.clone()].iter().any(is_contested) || step.affects_all();
+            step.is_contested = trace.touches[step.touches.clone()].iter().any(is_contested)
+                || step.affects_all()
+                || has_signals && (step.runs_own_code() || step.entry.kind() == Kind::Call);
         }
         trace
     }
@@ -397,6 +403,18 @@ impl Step<'_> {
             .into_iter()
             .any(|call| self.is_call(call))
             || (self.notes.iter()).any(|it| it.kind() == Kind::Uses && it.address == EVERY_THREAD)
+    }
+
+    /// It signals its own thread, as `abort` does.
+    fn is_raise(&self) -> bool {
+        let Entry {
+            address,
+            value,
+            thread,
+            ..
+        } = *self.entry;
+        self.is_call(Call::Tkill) && address == u64::from(thread.0)
+            || self.is_call(Call::Tgkill) && value == u64::from(thread.0)
     }
 
     /// Or a process.

@@ -1,5 +1,5 @@
 // status: 1
-// report: empty pipe #1
+// report: waits to read a pipe whose only write end it holds itself
 // report: verdict: violated deadlock
 #include "../files.h"
 

@@ -146,7 +146,7 @@ impl<'a> Controlled<'a> {
             Rules::First => &[],
             _ => &self.breakpoints[..],
         };
-        let (child, mut recording) = control::run(
+        let (child, mut recording) = control::run_following(
             file.name,
             &self.arguments(),
             (plan, breakpoints),

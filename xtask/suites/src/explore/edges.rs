@@ -144,7 +144,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
     )
 }
 
-/// Neither many schedules nor many threads in an ordinary run leave anything behind.
+/// Many schedules, and many threads, processes or files in an ordinary run, leave nothing behind.
 fn leaks(runner: &mut Runner) -> Result<()> {
     let schedules = if is_thorough() { 100_000 } else { 500 };
     let explore = |count: u32| {
@@ -176,6 +176,10 @@ fn leaks(runner: &mut Runner) -> Result<()> {
         Case::of_program("edges/leaks/joins", joins, |run| {
             run.expect_output(&["100000 were made and joined"])
                 .map(drop)
+        }),
+        Case::of_program("edges/leaks/greedy", program("greedy")?, |run| {
+            run.expect_status(0)?
+                .expect_exactly("128 MiB, 1024 children\n")
         }),
         Case::of_program("edges/leaks/after", program("census")?, |run| {
             run.expect_exactly(before.get().context("there is no count from before")?)
