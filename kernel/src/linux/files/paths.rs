@@ -22,9 +22,10 @@ pub fn with_tree<R>(
 ) -> Result<R> {
     task.uses(key::NAMES, changes);
     let files = &task.process.linux.files;
+    let make = || (files.usage().inodes).exempt(|| host::first_tree(files.usage()));
     match &mut *files.tree.lock() {
         Some(tree) => work(tree),
-        none => work(none.insert(host::first_tree(files.usage())?)),
+        none => work(none.insert(make()?)),
     }
 }
 

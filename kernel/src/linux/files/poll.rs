@@ -173,7 +173,8 @@ pub fn masked<R>(
 pub fn timed<T: bytemuck::Pod, R>(
     task: &Task,
     limit: UserPtr<T>,
-    (decode, encode): (fn(T) -> Option<Duration>, fn(Duration) -> T),
+    decode: fn(T) -> Option<Duration>,
+    encode: fn(Duration) -> T,
     wait: impl FnOnce(Option<Duration>) -> Result<R>,
 ) -> Result<R> {
     let Some(limit) = limit.given() else {
@@ -242,7 +243,7 @@ pub fn poll_masked(
     mask_bytes: usize,
 ) -> Result<usize> {
     masked(task, (mask, mask_bytes), |task| {
-        timed(task, limit, (Timespec::duration, Timespec::from), |span| {
+        timed(task, limit, Timespec::duration, Timespec::from, |span| {
             poll_for(task, list, count, span)
         })
     })

@@ -87,7 +87,7 @@ pub fn select(
         Some(seconds.saturating_add(Duration::from_micros(micros.try_into().ok()?)))
     };
     let encode = |left: Duration| [left.as_secs() as i64, left.subsec_micros().into()];
-    timed(task, limit, (decode, encode), |span| {
+    timed(task, limit, decode, encode, |span| {
         select_for(task, count, [readable, writable, urgent], span)
     })
 }
@@ -104,7 +104,7 @@ pub fn select_masked(
 ) -> Result<usize> {
     let [mask, bytes] = (mask.given()).map_or(Ok([0; 2]), |mask| task.space().read(mask))?;
     masked(task, (UserPtr::new(mask), bytes as usize), |task| {
-        timed(task, limit, (Timespec::duration, Timespec::from), |span| {
+        timed(task, limit, Timespec::duration, Timespec::from, |span| {
             select_for(task, count, [readable, writable, urgent], span)
         })
     })

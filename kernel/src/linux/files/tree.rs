@@ -6,7 +6,6 @@
 use super::inode::{Inode, Kind};
 use super::usage::Usage;
 use crate::memory::{Claimant, heap};
-use abi::limits::MAX_FILES;
 use abi::{Error, Result};
 use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
@@ -23,7 +22,7 @@ pub struct Tree {
     pub root: u64,
     /// Where programs start.
     pub work: u64,
-    names: usize,
+    names: u64,
     last_serial: u64,
 }
 
@@ -118,10 +117,10 @@ impl Tree {
 
     /// Whether [`Self::insert`] may be called.
     pub fn check_free(&self, place: Place) -> Result {
-        self.folder(place.folder)?;
+        let most = self.folder(place.folder)?.inode.usage.inodes.limit();
         match self.get(Place::new(place.folder, place.name)) {
             Ok(_) => Err(Error::Exists),
-            Err(Error::NotFound) if self.names >= MAX_FILES => Err(Error::NoSpace),
+            Err(Error::NotFound) if self.names >= most => Err(Error::NoSpace),
             Err(Error::NotFound) => heap::check_room(Claimant::Program),
             Err(error) => Err(error),
         }

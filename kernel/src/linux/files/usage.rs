@@ -18,17 +18,34 @@ pub struct Usage {
 }
 
 #[derive(Default)]
-pub struct Quota<const LIMIT: u64>(AtomicU64);
+pub struct Quota<const LIMIT: u64> {
+    used: AtomicU64,
+    extra: AtomicU64,
+}
 
 impl<const LIMIT: u64> Quota<LIMIT> {
+    pub fn limit(&self) -> u64 {
+        LIMIT + self.extra.load(Relaxed)
+    }
+
+    /// What is taken during `work` does not count against the program.
+    pub fn exempt<R>(&self, work: impl FnOnce() -> R) -> R {
+        let before = self.used.load(Relaxed);
+        self.extra.store(u32::MAX.into(), Relaxed);
+        let outcome = work();
+        let taken = self.used.load(Relaxed).saturating_sub(before);
+        self.extra.store(taken, Relaxed);
+        outcome
+    }
+
     /// Takes nothing unless there is that much left.
     pub fn take(&self, amount: u64) -> bool {
-        let more = |used: u64| used.checked_add(amount).filter(|&sum| sum <= LIMIT);
-        self.0.try_update(Relaxed, Relaxed, more).is_ok()
+        let more = |used: u64| used.checked_add(amount).filter(|&sum| sum <= self.limit());
+        self.used.try_update(Relaxed, Relaxed, more).is_ok()
     }
 
     pub fn give_back(&self, amount: u64) {
-        self.0.fetch_sub(amount, Relaxed);
+        self.used.fetch_sub(amount, Relaxed);
     }
 }
 

@@ -33,7 +33,7 @@ static void folders_within_folders(void) {
     int depth = 0;
     for (; mkdir("d", 0777) == 0; depth++) OK(chdir("d"));
     EQUAL(errno, ENOSPC);
-    CHECK(16000 < depth && depth < 16384);
+    EQUAL(depth, 16384);
     char path[64];
     FAILS(syscall(SYS_getcwd, path, sizeof path), ENAMETOOLONG);
 }
