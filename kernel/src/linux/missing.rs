@@ -18,9 +18,14 @@ const MOST_REMARKS: usize = 32;
 pub fn call(task: &Task, number: u64) -> Result<u64> {
     match Sysno::new(number as usize) {
         // Libraries try these, and have another way if they fail.
-        Some(Sysno::clone3 | Sysno::rseq | Sysno::statx | Sysno::membarrier) => {
-            Err(Error::NoSuchCall)
-        }
+        Some(
+            Sysno::clone3
+            | Sysno::rseq
+            | Sysno::statx
+            | Sysno::membarrier
+            | Sysno::sendfile
+            | Sysno::copy_file_range,
+        ) => Err(Error::NoSuchCall),
         Some(known) => thing(
             task,
             format_args!("system call `{}`", known.name()),

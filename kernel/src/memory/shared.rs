@@ -68,11 +68,11 @@ impl SharedPages {
         let is_mapped = self.mappings() > 0;
         let unwanted = frames.extract_if(offset / PAGE.., |&page, &mut frame| {
             let start = offset.max(page * PAGE);
-            if is_mapped || start % PAGE != 0 {
+            if is_mapped || !start.is_multiple_of(PAGE) {
                 // SAFETY: as in `read`.
                 unsafe { byte(frame, start).write_bytes(0, (PAGE - start % PAGE) as usize) };
             }
-            !is_mapped && start % PAGE == 0
+            !is_mapped && start.is_multiple_of(PAGE)
         });
         // SAFETY: any page table that still has the frame is an owner of its own.
         unwanted.for_each(|(_, frame)| unsafe { frames::free(frame) });

@@ -140,6 +140,8 @@ pub fn leaks_nothing(work: impl FnOnce()) -> Holdings {
     ));
     touch_stack();
     touch_own_image();
+    // A thread gets its list of locks with its first, and reaping a child may take the console's.
+    drop(runtime::sync::Mutex::new(()).lock());
     let before = Holdings::at_rest();
     work();
     assert_eq!(Holdings::at_rest(), before);

@@ -36,7 +36,9 @@ pub enum Awaited {
 impl Awaited {
     fn depends_on(&self) -> &[Tid] {
         match self {
-            Self::Lock { owners, .. } | Self::Pipe { owners, .. } => owners,
+            Self::Lock { owners, .. } => owners,
+            // Any thread of those processes could end the wait, so it is no link in a cycle.
+            Self::Pipe { .. } => &[],
             Self::EndOf(tid) => core::slice::from_ref(tid),
         }
     }
@@ -159,8 +161,7 @@ pub fn write(out: &mut String, remains: &Remains) -> fmt::Result {
                 let who = remains.who(*tid);
                 match &waits[tid] {
                     Awaited::Lock { name, .. } => write!(out, " {who} -> {name} ->")?,
-                    Awaited::Pipe { .. } => write!(out, " {who} -> a pipe ->")?,
-                    Awaited::EndOf(_) => write!(out, " {who} -> the end of")?,
+                    _ => write!(out, " {who} -> the end of")?,
                 }
             }
             writeln!(out, " {}", remains.who(cycle[0]))?;
