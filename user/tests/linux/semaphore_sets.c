@@ -42,7 +42,7 @@ static void refusals(void) {
     FAILS(semctl(set, 0, SETALL, (unsigned short[]){1, 32768}), ERANGE);
     FAILS(semctl(set, 0, GETALL, NULL), EFAULT);
     FAILS(semctl(set, 0, IPC_STAT, NULL), EFAULT);
-    FAILS(semctl(set, 0, 99, 0), EINVAL);
+    FAILS(syscall(SYS_semctl, set, 0, 99, 0), EINVAL);
     EQUAL(value_of(set, 0), 0);
 }
 
