@@ -33,6 +33,9 @@ const ALARM: u64 = 14;
 static CALLS: AtomicU64 = AtomicU64::new(0);
 /// What recent calls returned: handles, addresses and thread ids among them.
 static RESULTS: [AtomicU64; 16] = [const { AtomicU64::new(0) }; _];
+/// Those of our own calls alone, so that the many others do not crowd out the handles.
+static OWN_RESULTS: [AtomicU64; 8] = [const { AtomicU64::new(0) }; _];
+
 /// A bit for each call that has succeeded, by its place in [`Call::ALL`].
 static SUCCEEDED: [AtomicU64; Call::ALL.len().div_ceil(64)] = [const { AtomicU64::new(0) }; _];
 
@@ -128,7 +131,7 @@ fn make_a_call(random: &mut Rng) {
     };
     let mut arguments = [(); 6].map(|()| argument(random));
     if random.bool() && number >= HandleClose as u64 {
-        arguments[0] = random.choice(&RESULTS).unwrap().load(Relaxed);
+        arguments[0] = random.choice(&OWN_RESULTS).unwrap().load(Relaxed);
     }
     let known = Call::from_number(number);
     if let Some(call) = known.filter(|_| random.u8(..4) > 0) {
@@ -160,6 +163,9 @@ fn note_success(call: Call, result: u64, random: &mut Rng) {
     plausible::note_result(call, result);
     if result >= 2 {
         random.choice(&RESULTS).unwrap().store(result, Relaxed);
+    }
+    if result >= 2 && call as u64 >= Call::HandleClose as u64 {
+        random.choice(&OWN_RESULTS).unwrap().store(result, Relaxed);
     }
 }
 

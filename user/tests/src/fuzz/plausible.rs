@@ -33,7 +33,7 @@ fn parameters(call: Call) -> &'static [Kind] {
     use Kind::*;
     const ZERO: Kind = Below(1);
     const FOLDER: Kind = OneOf(&[-100, -100, -100, 3, 4, 5]);
-    const HOW: Kind = OneOf(&[0, 1, 2, 0o102, 0o102, 0o302, 0o1101, 0o2102, 0o4000, 0o4102, 0o200_000]);
+    const HOW: Kind = OneOf(&[0, 0, 0, 1, 2, 0o102, 0o102, 0o302, 0o1101, 0o2102, 0o4000, 0o4102, 0o200_000]);
     const MODE: Kind = OneOf(&[0o600, 0o10_600, 0o100_600]);
     const AT: Kind = OneOf(&[0, 0, 0x100, 0x200, 0x1000]);
     const BRIEFLY: Kind = Record(&[[0, 0, 0, 0], [0, 50, 0, 50], [0, 50_000, 0, 0]]);
@@ -133,7 +133,8 @@ impl Kind {
             Self::Record(records) => address(random.choice(records)?),
             Self::Shorts => shorts(random),
             Self::From(call) => random.choice(&RESULTS[call as usize])?.load(Relaxed),
-            Self::Descriptor => random.u64(..16),
+            Self::Descriptor if random.bool() => return Self::From(Call::Open).choose(random),
+            Self::Descriptor => random.u64(..10),
             Self::Path => address(random.choice(PATHS)?),
             Self::Name => address(random.choice(PATHS[..5].iter().copied())?),
             Self::Buffer => SCRATCH + random.u64(..SCRATCH_BYTES / 2) / 8 * 8,
