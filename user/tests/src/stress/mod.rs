@@ -68,9 +68,11 @@ pub fn run(seconds: u64, seed: u64) {
                 operations += crate::support::peek(&child, &OPERATIONS);
             }
             if time::now() < end {
-                let seed = random.u64(..);
+                let (seed, mut flags) = (random.u64(..), SpawnFlags::NO_INPUT);
+                // Or the host would be told of the files that a killed family leaves.
+                flags.set(SpawnFlags::NO_OUTPUT, is_for_a_family(seed));
                 *slot = Some((
-                    start(&["stress-round", &seed.to_string()], SpawnFlags::NO_INPUT).unwrap(),
+                    start(&["stress-round", &seed.to_string()], flags).unwrap(),
                     seed,
                 ));
             }
