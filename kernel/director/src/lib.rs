@@ -10,6 +10,7 @@
 //! - `stack`: which memory is a thread's own.
 //! - `calls`: which library calls it is in.
 //! - `heap`: which blocks have been freed.
+//! - `family`: `fork`, `execve`, and the files that processes share.
 //! - [`instruction`]: how many bytes an instruction touches, and whether atomically.
 //! - [`shortcut`]: carrying out the commonest instructions without the CPU.
 //!
@@ -24,6 +25,7 @@ extern crate alloc;
 mod calls;
 mod choice;
 mod clock;
+mod family;
 mod heap;
 pub mod instruction;
 pub mod shortcut;
@@ -32,19 +34,15 @@ mod stack;
 
 pub use calls::Activation;
 pub use clock::{Patience, START};
+pub use family::EVERY_THREAD;
 pub use heap::Unwatched;
 pub use stack::Stack;
 
-use abi::control::{
-    Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules, space_of,
-};
+use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules};
 use abi::link::Channel;
 use abi::{Call, Instant, Tid};
 use alloc::vec::Vec;
 use hashbrown::HashMap;
-
-/// In a [`Kind::Uses`] note: the step may have a bearing on any step of any thread.
-pub const EVERY_THREAD: u64 = u64::MAX;
 
 /// One step can wake every thread.
 const NOTES_ON_ONE_STEP: usize = 2 * MAX_THREADS;
@@ -218,31 +216,6 @@ impl Director {
         self.note(Kind::Ready, index).address = stack.thread_pointer;
     }
 
-    /// The current step made a process. `stack_pointer` is its thread's, and says which space it has.
-    pub fn forked(&mut self, stack_pointer: u64) {
-        let (space, ours) = (space_of(stack_pointer), self.threads[self.current].stack);
-        self.spawned(ours.for_child(stack_pointer));
-        self.note(Kind::Moves, self.threads.len() - 1).value = space.into();
-        self.heap.copy(space_of(ours.pointer), space);
-    }
-
-    /// The current thread begins another program, on a stack that ends at `top`.
-    pub fn replaces_program(&mut self, top: u64, stack_pointer: u64) {
-        self.abandon_calls_below(u64::MAX);
-        let stack = Stack::new(top, 0).for_child(stack_pointer);
-        self.stacks.add(&stack);
-        self.threads[self.current].stack = stack;
-        self.remark(Kind::Moves).value = space_of(top).into();
-        self.heap.forget(space_of(top));
-        self.history.forget();
-    }
-
-    /// The current step has signalled or killed other threads, wherever they stood.
-    pub fn disturbs(&mut self) {
-        self.remark(Kind::Uses).address = EVERY_THREAD;
-        self.rouse_spinners();
-    }
-
     /// The current thread has come to `step`, an access or a call, and has not yet taken it.
     ///
     /// `own_state` digests all that the thread could change without a step: its registers and its
@@ -307,21 +280,6 @@ impl Director {
         }
         self.history.changed(address, old, new);
         self.wake_spinners(Some(address));
-    }
-
-    /// The current step, a call, depends on the object that `key` stands for.
-    pub fn uses(&mut self, key: u64, changes: bool) {
-        /// A call such as `poll` can name thousands.
-        const MOST: usize = 64;
-        if self.plan.rules != Rules::First && self.log.len() - self.step_entry < MOST {
-            let note = self.remark(Kind::Uses);
-            note.address = key;
-            note.set(if changes {
-                Flags::CHANGES
-            } else {
-                Flags::empty()
-            });
-        }
     }
 
     /// The current step has written `bytes` of output.

@@ -116,6 +116,10 @@ pub fn thread_has_left(task: &Task) {
 #[inline(always)]
 pub fn dispatch(call: Call, request: Request) -> Result<u64> {
     match call {
+        // These two are too frequent to go the long way, through `files::dispatch`.
+        Call::Read => request.to(files::transfer::read),
+        Call::Write => request.to(files::transfer::write),
+
         Call::Mmap => request.to(memory::map),
         Call::Mprotect => request.to(memory::protect),
         Call::Munmap => request.to(memory::unmap),

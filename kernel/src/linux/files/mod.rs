@@ -19,7 +19,7 @@ mod pipes;
 mod poll;
 mod regular;
 mod select;
-mod transfer;
+pub mod transfer;
 mod tree;
 mod usage;
 
@@ -162,8 +162,6 @@ pub fn dispatch(call: Call, request: Request) -> Result<u64> {
     }
     const HERE: Descriptor = Descriptor::WORKING_FOLDER;
     match call {
-        Call::Read => request.to(transfer::read),
-        Call::Write => request.to(transfer::write),
         Call::Readv => request.to(transfer::read_scattered),
         Call::Writev => request.to(transfer::write_gathered),
         Call::Pread64 => request.to(transfer::read_at),

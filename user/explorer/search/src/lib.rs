@@ -22,6 +22,7 @@ extern crate alloc;
 mod campaign;
 pub mod chart;
 mod explorer;
+mod findings;
 pub mod freed;
 mod holdings;
 mod kinship;
@@ -38,7 +39,8 @@ pub mod trace;
 pub mod warning;
 
 pub use campaign::Coverage;
-pub use explorer::{Budget, Counterexample, Findings, Tally, explore};
+pub use explorer::{Budget, explore};
+pub use findings::{Counterexample, Findings, Tally};
 
 use abi::control::{Entry, Flags, MAX_STEPS, Plan, Rules, StackPage, Switch, Watch};
 use alloc::vec::Vec;

@@ -65,7 +65,7 @@ pub fn examine(
             places,
         },
     ) = match suspicion.claim {
-        Claim::Race { byte, .. } => (WarningKind::Race, examiner.race(selection.pinned(), byte)?),
+        Claim::Race { byte, .. } => (WarningKind::Race, examiner.race(&selection.pinned, byte)?),
         Claim::Misuse {
             what,
             object,
@@ -75,7 +75,7 @@ pub fn examine(
             WarningKind::Misuse,
             examiner.misuse(what, object, (at, because))?,
         ),
-        Claim::Result => (WarningKind::Result, examiner.result(selection.pinned()[0])),
+        Claim::Result => (WarningKind::Result, examiner.result(selection.pinned[0])),
     };
     Some(Warning {
         kind,

@@ -8,15 +8,16 @@
 //! out. We trust the library, and its locks would hide the program's own races. But if a step that
 //! conflicts is taken under such a lock, then who gets that lock first matters too.
 
+mod step;
+
 use crate::kinship::{Joins, Kinship};
 use crate::touch::{
     OBJECT, OUTPUT, QUEUE, Touch, add_touches, is_programs_own, takes_library_lock,
 };
-use abi::control::{Delay, Entry, Flags, Kind, Switch};
-use abi::{Call, Tid};
+use abi::Tid;
+use abi::control::{Entry, Flags, Kind, Switch};
 use alloc::vec::Vec;
 use core::ops::Range;
-use director::EVERY_THREAD;
 use hashbrown::HashMap;
 use inspect::Role;
 
@@ -353,88 +354,6 @@ impl<'a> Trace<'a> {
             }
             self.steps[index].causes = start..self.causes.len();
         }
-    }
-}
-
-impl Step<'_> {
-    pub fn is_call(&self, call: Call) -> bool {
-        self.entry.kind() == Kind::Call && self.entry.call == call as u16
-    }
-
-    /// Whether holding its thread back here is likely to show something. Inside a library's lock
-    /// it is not, except at the atomic instruction that takes it.
-    pub fn is_promising(&self) -> bool {
-        let is_bookkeeping = match self.role {
-            Role::Program | Role::Copying | Role::Serving | Role::Printing => false,
-            Role::Locking | Role::Housekeeping => !self.entry.has(Flags::ATOMIC),
-            Role::Unlocking => true,
-        };
-        self.is_contested && (!is_bookkeeping || self.affects_all())
-    }
-
-    /// Holds its thread back just before it.
-    pub fn delay(&self) -> Delay {
-        Delay {
-            instruction: self.entry.instruction,
-            visit: self.entry.visit,
-            thread: Some(self.entry.thread),
-        }
-    }
-
-    /// Whether its thread could have taken the next step too.
-    pub fn could_go_on(&self) -> bool {
-        !self
-            .readiness()
-            .any(|change| change == (self.thread, false))
-    }
-
-    pub fn runs_own_code(&self) -> bool {
-        self.role == Role::Program && self.entry.kind() == Kind::Access
-    }
-
-    /// The same, or a library's on its behalf.
-    pub fn is_programs_access(&self) -> bool {
-        matches!(self.role, Role::Program | Role::Copying | Role::Serving)
-            && self.entry.kind() == Kind::Access
-    }
-
-    pub fn sends_signal(&self) -> bool {
-        [Call::Kill, Call::Tkill, Call::Tgkill]
-            .into_iter()
-            .any(|call| self.is_call(call))
-            || (self.notes.iter()).any(|it| it.kind() == Kind::Uses && it.address == EVERY_THREAD)
-    }
-
-    /// It signals its own thread, as `abort` does.
-    fn is_raise(&self) -> bool {
-        let Entry {
-            address,
-            value,
-            thread,
-            ..
-        } = *self.entry;
-        self.is_call(Call::Tkill) && address == u64::from(thread.0)
-            || self.is_call(Call::Tgkill) && value == u64::from(thread.0)
-    }
-
-    /// Or a process.
-    pub fn starts_thread(&self) -> bool {
-        [Call::Clone, Call::Fork, Call::Vfork]
-            .into_iter()
-            .any(|call| self.is_call(call))
-    }
-
-    fn affects_all(&self) -> bool {
-        self.entry.kind() != Kind::Access && (self.is_call(Call::ExitGroup) || self.sends_signal())
-    }
-
-    /// Each thread that can run afterwards and could not before (`true`), or the reverse.
-    pub fn readiness(&self) -> impl Iterator<Item = (usize, bool)> {
-        self.notes.iter().filter_map(|note| match note.kind() {
-            Kind::Ready => Some((index_of(note.thread), true)),
-            Kind::Waits | Kind::Spins | Kind::Exits => Some((index_of(note.thread), false)),
-            _ => None,
-        })
     }
 }
 
