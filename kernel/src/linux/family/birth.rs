@@ -160,6 +160,10 @@ fn new_group(task: &Task, id: Tid, shares_memory: bool) -> Result<Arc<ThreadGrou
 
 fn enrol(task: &Task, child: &Arc<ThreadGroup>, has_borrowed: bool) -> Result {
     let (table, id) = (&mut *task.process.linux.family.0.lock(), task.group().id);
+    // Ids come round again, and a process outlasts its first thread.
+    if table.kin.contains_key(&child.id) {
+        return Err(Error::TryAgain);
+    }
     let parent = table.kin.get_mut(&id).expect("it is running");
     if parent.nursery.is_none() {
         parent.nursery = Some(Arc::new(WaitQueue::new(LockKind::Offspring)?));

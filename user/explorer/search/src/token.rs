@@ -294,7 +294,7 @@ impl fmt::Display for Refusal {
             }
             Self::OtherFlags => "it was compiled with other flags",
             Self::OtherLibrary => {
-                "the source and the compiler seem the same, so a flag such as -D or the C library differs"
+                "the source and the compiler seem the same, so the C library differs, or a flag such as -D or -s"
             }
         };
         write!(

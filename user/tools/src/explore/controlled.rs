@@ -84,12 +84,15 @@ impl<'a> Controlled<'a> {
             compiler: program.compilers(),
             flags: program.flags().unwrap_or_default(),
         };
-        Fingerprint::new(
-            program.loaded_parts(),
-            &words,
-            self.input.as_deref(),
-            origin,
-        )
+        // Stripped of its symbols, the same code takes other steps.
+        let mut parts = program.loaded_parts();
+        parts.extend((rules != Rules::First && self.is_opaque()).then_some(&b"opaque"[..]));
+        Fingerprint::new(parts, &words, self.input.as_deref(), origin)
+    }
+
+    /// It is not ours, and we see none of its library calls.
+    pub fn is_opaque(&self) -> bool {
+        self.breakpoints.is_empty() && !self.is_built_in()
     }
 
     /// Such a program is built anew for every release.

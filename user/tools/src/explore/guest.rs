@@ -52,6 +52,9 @@ impl<'a> Guest<'a> {
             program if !program.has_debug_information() => {
                 Some("It has no debug information, so races were not looked for. Build it with -g.")
             }
+            _ if self.controlled.is_opaque() => Some(
+                "Its library's calls could not be followed, so misuse and the heap were not checked.",
+            ),
             _ => None,
         }
     }

@@ -36,7 +36,7 @@ fn explore(options: Options) -> Result<ExitCode, String> {
     let mut guest = Guest::new(options.program)?;
     let unchecked = guest.unchecked();
     guest.aims = Aims {
-        finds_races: unchecked.is_none(),
+        finds_races: guest.controlled.reader.program.has_debug_information(),
         lists_outcomes: options.outcomes,
         settles_for_warnings: options.budget.time == DEFAULT_BUDGET.time
             && !options.outcomes
