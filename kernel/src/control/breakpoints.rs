@@ -95,10 +95,6 @@ impl Breakpoints {
         Ok(overlay)
     }
 
-    pub fn are_for(&self, file: &[u8]) -> bool {
-        core::ptr::eq(self.file, file)
-    }
-
     /// Call it before any page of code has been touched.
     pub fn put_into(&self, space: &AddressSpace) -> Result {
         if self.detours.is_empty() {

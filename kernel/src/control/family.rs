@@ -11,13 +11,12 @@ use abi::limits::MAIN_STACK_TOP;
 use director::Stack;
 
 impl Control {
-    /// Call it before the program in `file` is loaded.
-    pub fn prepare(&self, space: &mut AddressSpace, file: &[u8]) -> Result {
+    /// Call it before a program is loaded. Only the first has breakpoints.
+    pub fn prepare(&self, space: &AddressSpace) -> Result {
         space.watch();
-        space.is_foreign = !self.breakpoints.are_for(file);
-        match space.is_foreign {
-            true => Ok(()),
-            false => self.breakpoints.put_into(space),
+        match space.program {
+            0 => self.breakpoints.put_into(space),
+            _ => Ok(()),
         }
     }
 

@@ -16,7 +16,7 @@ impl Control {
             task.space(),
             self.breakpoints.at(registers.rip.wrapping_sub(1)),
         );
-        let Some(breakpoint) = found.filter(|_| !space.is_foreign) else {
+        let Some(breakpoint) = found.filter(|_| space.program == 0) else {
             return false;
         };
         // With no stack, the function would have crashed too.

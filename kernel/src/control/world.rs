@@ -22,7 +22,6 @@ const PIECE: usize = 1024;
 const RED_ZONE: u64 = 128;
 /// In DWARF's order.
 const RSP: usize = 7;
-const RIP: usize = 16;
 
 pub struct World {
     random: Rng,
@@ -168,8 +167,7 @@ impl Stage {
         if self.director.takes_snapshots() {
             let (all, tid) = (&mut self.world.registers, task.member.tid.0 as usize);
             all.resize(all.len().max(tid + 1), ([0; _], Weak::new()));
-            all[tid] = (registers.in_dwarf_order(), Arc::downgrade(&task.space));
-            all[tid].0[RIP] = task.space().own_code(registers.rip);
+            all[tid] = (task.for_a_report(registers), Arc::downgrade(&task.space));
         }
     }
 }

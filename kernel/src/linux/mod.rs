@@ -36,6 +36,8 @@ use program_break::ProgramBreak;
 
 /// What Linux's calls keep for a program and all that it forks.
 pub struct PerProcess {
+    /// The program that it started with.
+    file: &'static [u8],
     family: Family,
     files: files::FileSystem,
     ipc: ipc::Objects,
@@ -45,7 +47,11 @@ pub struct PerProcess {
 
 impl PerProcess {
     /// And the part of its first thread.
-    pub fn new(space: Arc<AddressSpace>, end_of_program: u64) -> (Self, PerThread) {
+    pub fn new(
+        file: &'static [u8],
+        space: Arc<AddressSpace>,
+        end_of_program: u64,
+    ) -> (Self, PerThread) {
         let image = Arc::new(Image {
             space,
             program_break: ProgramBreak::new(end_of_program),
@@ -53,6 +59,7 @@ impl PerProcess {
         let (files, signals) = (files::PerGroup::standard(), signals::Shared::default());
         let first = ThreadGroup::new((Tid::MAIN, Tid(0)), image, files, signals);
         let process = Self {
+            file,
             family: Family::new(first.clone()),
             files: files::FileSystem::default(),
             ipc: ipc::Objects::default(),

@@ -50,13 +50,12 @@ impl AddressSpace {
         }
     }
 
-    /// The same for code, which is told apart only if it is not the first program's.
+    /// The same for code, with the number of its program.
     #[inline]
     pub fn own_code(&self, instruction: u64) -> u64 {
-        if self.is_foreign {
-            in_space(SHARED_SPACE, instruction)
-        } else {
-            instruction
+        match self.program {
+            0 => instruction,
+            program => in_space(program, instruction),
         }
     }
 

@@ -62,7 +62,8 @@ pub struct AddressSpace {
     mappings: SpinLock<Mappings>,
     /// Among those of one program and all that it forks. These four are for `names`.
     pub(super) number: u16,
-    pub is_foreign: bool,
+    /// 0 while it runs the first one's program, and then the place in the bundle of its own, from 1.
+    pub program: u16,
     pub(super) has_shared: AtomicBool,
     pub(super) homes_taken: Arc<AtomicU64>,
 }
@@ -92,7 +93,7 @@ impl AddressSpace {
             root,
             mappings: SpinLock::new(Rank::AddressSpace, mappings),
             number: 0,
-            is_foreign: false,
+            program: 0,
             has_shared: false.into(),
             homes_taken: Arc::default(),
         })
@@ -106,7 +107,7 @@ impl AddressSpace {
         };
         let mut new = Self::new(claimant)?;
         new.mappings_mut().is_watched = is_watched;
-        (new.number, new.is_foreign) = (number, self.is_foreign);
+        (new.number, new.program) = (number, self.program);
         new.has_shared = self.has_shared.load(Relaxed).into();
         new.homes_taken = self.homes_taken.clone();
         Ok(new)

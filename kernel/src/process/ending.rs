@@ -159,20 +159,25 @@ impl Task {
         self.process.state.lock().crashed = Some(ThreadRecord {
             pid: self.process.pid,
             tid: self.member.tid,
-            registers: registers.in_dwarf_order(),
+            registers: self.for_a_report(registers),
             ..ThreadRecord::default()
         });
     }
 
     /// Only the thread itself knows where it was in ring 3.
     pub fn note_last_registers(&self, registers: &Registers) {
-        let mut registers = registers.clone();
-        registers.rip = self.space().own_code(registers.rip);
         if let Some(Ending { threads, .. }) = &mut self.process.state.lock().ending
             && let Ok(position) =
                 threads.binary_search_by_key(&self.member.tid, |record| record.tid)
         {
-            threads[position].registers = registers.in_dwarf_order();
+            threads[position].registers = self.for_a_report(registers);
         }
+    }
+
+    /// In DWARF's order, and the instruction says which program it is in.
+    pub fn for_a_report(&self, registers: &Registers) -> [u64; 17] {
+        let mut registers = registers.clone();
+        registers.rip = self.space().own_code(registers.rip);
+        registers.in_dwarf_order()
     }
 }

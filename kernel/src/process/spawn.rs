@@ -50,8 +50,8 @@ pub fn spawn_with(
     }
     heap::check_room(claimant)?;
     let (space, words) = (AddressSpace::new(claimant)?, [arguments, &[]]);
-    let life = load(space, (bytes, &executable), words, control.as_deref())?;
-    let (linux, first_thread) = PerProcess::new(life.space.clone(), executable.end());
+    let life = load(space, &executable, words, control.as_deref())?;
+    let (linux, first_thread) = PerProcess::new(bytes, life.space.clone(), executable.end());
 
     let process = table::add(claimant, |pid, group| Process {
         pid,
@@ -95,15 +95,15 @@ pub fn spawn_with(
 
 /// Maps the program and its stack into an empty space. `words` are its arguments and environment.
 pub fn load(
-    mut space: AddressSpace,
-    (file, executable): (&[u8], &Executable<'static>),
+    space: AddressSpace,
+    executable: &Executable<'static>,
     words: [&[u8]; 2],
     control: Option<&Control>,
 ) -> Result<Life> {
     let mut seed = [0; 16];
     match control {
         Some(control) => {
-            control.prepare(&mut space, file)?;
+            control.prepare(&space)?;
             control.fill_random(&mut seed)
         }
         None => random::fill(&mut seed),

@@ -19,6 +19,10 @@ pub fn bundle() -> &'static Bundle<'static> {
     MAPPED.lock().get_or_insert_with(map)
 }
 
+pub fn all_files() -> impl Iterator<Item = &'static [u8]> {
+    bundle().files.iter().map(|file| file.data)
+}
+
 /// The user's own programs, each named `./NAME`.
 pub fn own_programs() -> impl Iterator<Item = &'static str> {
     bundle()
@@ -77,7 +81,7 @@ impl Job {
     pub fn examine<R>(&self, exit: ExitRecord, look: impl FnOnce(&Remains) -> R) -> R {
         look(&Remains {
             name: &self.name,
-            program: &Program::new(self.file.data, exit.load_bias),
+            program: &Program::new(self.file.data, exit.load_bias).among(all_files()),
             memory: self,
             exit,
             threads: &system::threads(exit.pid).unwrap_or_default(),

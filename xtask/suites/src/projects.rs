@@ -22,6 +22,7 @@ pub fn run(runner: &mut Runner) -> Result<()> {
             ("a-token-travels-with-its-folder", a_token_travels),
             ("the-hosts-files-stay", the_hosts_files_stay),
             ("one-program-starts-another", one_program_starts_another),
+            ("reports-follow-exec", reports_follow_exec),
         ],
     )
 }
@@ -158,4 +159,36 @@ fn one_program_starts_another() -> Result<()> {
     invoke::run("run family")?.judge(|run| run.expect_refusal(&["child, parent", "--main"]))?;
     invoke::run("run --main parent family")?
         .judge(|run| run.expect_status(0)?.expect_exactly("hello\n"))
+}
+
+fn reports_follow_exec() -> Result<()> {
+    let explore = |flags: &str| {
+        let folder = checkout::root()?.join("user/tests/projects/tally");
+        let mut command = proberen([
+            "explore",
+            "--main=boss",
+            "--schedules=40",
+            "--cflags",
+            flags,
+        ])?;
+        invoke::finish(command.arg(folder), b"")
+    };
+    explore("-DHANG=0")?.judge(|run| {
+        run.expect_status(0)?.expect_output(&[
+            "race: two processes can use `",
+            "process 1 in main at boss.c:13",
+            "process 2 in main at clerk.c:9",
+            "| tally->count += 2;",
+            "It starts another program",
+        ])?;
+        Ok(())
+    })?;
+    explore("-DHANG=1")?.judge(|run| {
+        run.expect_status(1)?
+            .expect_output(&[
+                "in main at clerk.c:11, calling sem_wait",
+                "waits for tally->never",
+            ])
+            .map(drop)
+    })
 }

@@ -2,10 +2,12 @@
 
 use super::{Image, space_number, wait};
 use crate::arguments;
+use crate::devices::bundle;
 use crate::linux::program_break::ProgramBreak;
 use crate::linux::{files, robust, threads};
 use crate::memory::{UserPtr, heap};
 use crate::process::{self, Task};
+use abi::control::SHARED_SPACE;
 use abi::limits::MAX_ARGUMENT_BYTES;
 use abi::{Error, Result};
 use alloc::sync::Arc;
@@ -28,13 +30,9 @@ pub fn execute(task: &mut Task, path: UserPtr<u8>, arguments: List, environment:
         task.member.linux.group.clone(),
         task.process.control.as_deref(),
     );
-    let space = task.space().successor(space_number(group.id))?;
-    let life = process::load(
-        space,
-        (file, &executable),
-        [&arguments, &environment],
-        control,
-    )?;
+    let mut space = task.space().successor(space_number(group.id))?;
+    space.program = number_of(task, file);
+    let life = process::load(space, &executable, [&arguments, &environment], control)?;
     let image = Arc::new(Image {
         space: life.space.clone(),
         program_break: ProgramBreak::new(executable.end()),
@@ -70,6 +68,14 @@ pub fn execute(task: &mut Task, path: UserPtr<u8>, arguments: List, environment:
     task.linux = Default::default();
     task.next_life = Some(life.into());
     Ok(())
+}
+
+/// As in [`AddressSpace::program`](crate::memory::AddressSpace::program).
+fn number_of(task: &Task, file: &[u8]) -> u16 {
+    let is_it = |other: &[u8]| core::ptr::eq(other, file);
+    let place = bundle::files().iter().position(|it| is_it(it.data));
+    let other = place.filter(|_| !is_it(task.process.linux.file));
+    other.map_or(0, |place| (place + 1).min(SHARED_SPACE.into()) as u16)
 }
 
 /// Each ends in a zero byte.

@@ -14,7 +14,6 @@ use crate::memory::UserPtr;
 use crate::process::Task;
 use abi::bundle::{DATA, Settings};
 use abi::link::Channel;
-use abi::records::Name;
 use abi::{Error, Result};
 use alloc::string::String;
 use alloc::sync::Arc;
@@ -82,9 +81,8 @@ pub fn executable(task: &Task, path: UserPtr<u8>) -> Result<&'static [u8]> {
     let path = Path::read(task, Descriptor::WORKING_FOLDER, path)?;
     let text = String::from_utf8_lossy(&path.bytes);
     if text == "/proc/self/exe" {
-        let mut files = bundle::files().iter();
-        let own = files.find(|file| Name::new(file.name) == task.process.name);
-        return own.map(|file| file.data).ok_or(Error::NotFound);
+        let other = usize::from(task.space().program).checked_sub(1);
+        return Ok(other.map_or(task.process.linux.file, |place| bundle::files()[place].data));
     }
     let is_systems = ["/bin/", "/sbin/", "/usr/"]
         .iter()

@@ -23,8 +23,11 @@ mod unwind;
 mod variables;
 
 use abi::Tid;
+use abi::control::{in_space, space_of};
+use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
 use alloc::rc::Rc;
+use alloc::vec::Vec;
 use core::cell::{OnceCell, RefCell};
 use core::fmt;
 
@@ -58,8 +61,8 @@ pub struct InSpace<'a>(pub &'a dyn Memory, pub u16);
 
 impl Memory for InSpace<'_> {
     fn read(&self, address: u64, buffer: &mut [u8]) -> Option<()> {
-        let is_plain = abi::control::in_space(0, address) == address;
-        is_plain.then(|| self.0.read(abi::control::in_space(self.1, address), buffer))?
+        let is_plain = in_space(0, address) == address;
+        is_plain.then(|| self.0.read(in_space(self.1, address), buffer))?
     }
 }
 
@@ -87,6 +90,8 @@ pub struct Program<'a> {
     frames: RefCell<BTreeMap<u64, Rc<[Frame]>>>,
     unwinder: OnceCell<unwind::Unwinder<'a>>,
     variables: OnceCell<variables::Variables<'a>>,
+    /// Those that it may start with `execve`, from number 1 on.
+    others: Vec<(&'a [u8], OnceCell<Box<Self>>)>,
 }
 
 impl<'a> Program<'a> {
@@ -97,6 +102,7 @@ impl<'a> Program<'a> {
             frames: RefCell::default(),
             unwinder: OnceCell::new(),
             variables: OnceCell::new(),
+            others: Vec::new(),
         }
     }
 
@@ -110,8 +116,34 @@ impl<'a> Program<'a> {
         )
     }
 
+    /// `files` are those of the bundle, in order.
+    pub fn among(mut self, files: impl Iterator<Item = &'a [u8]>) -> Self {
+        self.others = files.map(|file| (file, OnceCell::new())).collect();
+        self
+    }
+
+    /// The program whose number is in the top bits of `instruction`, and the address within that.
+    pub fn of(&self, instruction: u64) -> (&Self, u64) {
+        let place = usize::from(space_of(instruction)).checked_sub(1);
+        let is_numbered = in_space(space_of(instruction), instruction) == instruction;
+        match place
+            .and_then(|place| self.others.get(place))
+            .filter(|_| is_numbered)
+        {
+            Some((file, other)) => (
+                other.get_or_init(|| Self::as_loaded(file).into()),
+                in_space(0, instruction),
+            ),
+            None => (self, instruction),
+        }
+    }
+
     pub fn has_symbols(&self) -> bool {
         self.image.functions().next().is_some()
+    }
+
+    pub fn has_function(&self, name: &str) -> bool {
+        self.image.functions().any(|function| function.name == name)
     }
 
     /// Whether any of its author's code is described.
@@ -120,7 +152,7 @@ impl<'a> Program<'a> {
     }
 
     /// Its code and data. They are the same wherever the same source is compiled in the same way.
-    pub fn loaded_parts(&self) -> alloc::vec::Vec<&'a [u8]> {
+    pub fn loaded_parts(&self) -> Vec<&'a [u8]> {
         self.image.loaded_parts()
     }
 

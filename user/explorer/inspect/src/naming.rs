@@ -176,9 +176,10 @@ impl<'a> Program<'a> {
         threads: &[&Backtrace],
         memory: &dyn Memory,
     ) -> Option<String> {
-        let described = self.object_at(address, threads, memory);
+        let program = self.run_by(threads);
+        let described = program.object_at(address, threads, memory);
         described.map(|object| object.name).or_else(|| {
-            let symbol = self.image.symbol(address)?;
+            let symbol = program.image.symbol(address)?;
             Some(match address - symbol.start {
                 0 => plain_name(symbol.name),
                 offset => format!("{}+{offset}", plain_name(symbol.name)),
@@ -193,7 +194,7 @@ impl<'a> Program<'a> {
         threads: &[&Backtrace],
         memory: &dyn Memory,
     ) -> Option<bool> {
-        let object = self.object_at(address, threads, memory)?;
+        let object = self.run_by(threads).object_at(address, threads, memory)?;
         Some(matches!(object.of_type.shape, Shape::Atomic))
     }
 
@@ -201,6 +202,13 @@ impl<'a> Program<'a> {
     pub(crate) fn global_at(&self, start: u64) -> Option<&Variable> {
         let mut globals = self.variables().globals.iter();
         globals.find(|variable| matches!(variable.location, Location::Memory(at) if at == start))
+    }
+
+    /// They are all of one process.
+    fn run_by(&self, threads: &[&Backtrace]) -> &Self {
+        threads
+            .first()
+            .map_or(self, |thread| self.of(thread.instruction).0)
     }
 
     fn object_at(

@@ -46,6 +46,8 @@ pub struct Backtrace {
     /// `None` if the thread is in none of the program's own functions.
     pub site: Option<Site>,
     pub(crate) activations: Vec<Activation>,
+    /// Where it stands, as [`Program::of`] takes it.
+    pub(crate) instruction: u64,
 }
 
 impl Backtrace {
@@ -59,6 +61,15 @@ impl Backtrace {
 impl Program<'_> {
     /// For a thread that is about to run the instruction that its registers point to.
     pub fn backtrace(&self, registers: &Registers, memory: &dyn Memory) -> Backtrace {
+        let ((program, instruction), mut plain) = (self.of(registers[RIP]), *registers);
+        plain[RIP] = instruction;
+        Backtrace {
+            instruction: registers[RIP],
+            ..program.own_backtrace(&plain, memory)
+        }
+    }
+
+    fn own_backtrace(&self, registers: &Registers, memory: &dyn Memory) -> Backtrace {
         let activations = self.unwind(registers, memory);
         let mut frames: Vec<Frame> = Vec::new();
         let mut site = None;
@@ -97,6 +108,7 @@ impl Program<'_> {
             frames,
             site,
             activations,
+            instruction: registers[RIP],
         }
     }
 

@@ -47,28 +47,34 @@ impl<'a> Reader<'a> {
             return Role::Serving;
         }
         match self.role_of_code(step.instruction) {
-            Role::Program if self.is_rust && self.is_librarys(step.address) => Role::Housekeeping,
+            Role::Program if self.is_rust && self.is_librarys(step) => Role::Housekeeping,
             role => role,
         }
     }
 
     fn role_of_code(&mut self, instruction: u64) -> Role {
-        let role = || self.program.role(instruction);
+        let role = || {
+            let (program, instruction) = self.program.of(instruction);
+            program.role(instruction)
+        };
         *self.roles.entry(instruction).or_insert_with(role)
     }
 
-    fn is_librarys(&mut self, address: u64) -> bool {
-        matches!(self.datum(address), Datum::RustsOwn | Datum::StandardOutput)
+    fn is_librarys(&mut self, access: &Entry) -> bool {
+        matches!(self.datum(access), Datum::RustsOwn | Datum::StandardOutput)
     }
 
-    fn datum(&mut self, address: u64) -> Datum {
-        if space_of(address) == SHARED_SPACE {
+    fn datum(&mut self, access: &Entry) -> Datum {
+        if space_of(access.address) == SHARED_SPACE {
             return Datum::OwnStatic;
         }
-        let (program, address) = (&self.program, in_space(0, address));
+        let (program, address) = (
+            self.program.of(access.instruction).0,
+            in_space(0, access.address),
+        );
         *self
             .data
-            .entry(address)
+            .entry(in_space(space_of(access.instruction), address))
             .or_insert_with(|| match program.is_own_static(address) {
                 None => Datum::NotStatic,
                 Some(true) => Datum::OwnStatic,
@@ -109,7 +115,7 @@ impl<'a> Reader<'a> {
                     let takes_lock = entry.has(Flags::ATOMIC)
                         && entry.has(Flags::CHANGES)
                         && entry.value as u32 != 0;
-                    if takes_lock && self.datum(entry.address) == Datum::StandardOutput {
+                    if takes_lock && self.datum(&entry) == Datum::StandardOutput {
                         log[step].mark(Marks::PRINTS);
                         printer = Some((thread, entry.address));
                     } else if printer == Some((thread, entry.address)) && entry.value as u32 == 0 {
@@ -143,6 +149,6 @@ impl<'a> Reader<'a> {
             )
             && (access.is_marked(Marks::ON_A_STACK)
                 || in_block()
-                || self.datum(access.address) == Datum::OwnStatic)
+                || self.datum(access) == Datum::OwnStatic)
     }
 }

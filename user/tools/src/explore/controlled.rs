@@ -50,13 +50,20 @@ impl<'a> Controlled<'a> {
                 "{name} is one of the system's tools; only a lesson or a program of yours runs under a schedule"
             ));
         }
-        let program = Program::as_loaded(file.data);
+        let program = Program::as_loaded(file.data).among(job::all_files());
+        // The shell may offer many programs, and only one that calls `execve` can start them.
+        let may_exec = program.has_function("execve");
+        let others = job::own_programs().filter(|&other| may_exec && other != file.name);
         Ok(Self {
             name,
             file,
             breakpoints: program.breakpoints(),
             reader: Reader::new(program),
-            sources: Sources::new(source_files(file)),
+            sources: Sources::new(
+                source_files(file.name)
+                    .into_iter()
+                    .chain(others.flat_map(source_files)),
+            ),
             words,
             input: None,
         })
@@ -75,7 +82,7 @@ impl<'a> Controlled<'a> {
             .copied()
             .chain(files.map(|file| file.data))
             .collect();
-        let texts = source_files(self.file)
+        let texts = source_files(self.file.name)
             .into_iter()
             .flat_map(|(_, text)| text);
         let origin = Origin {
@@ -186,7 +193,7 @@ impl<'a> Controlled<'a> {
         {
             let step = recording.log[last];
             recording.log.truncate(last + 1);
-            let kind = if step.call == Call::Exit as u16 {
+            let kind = if [Call::Exit as u16, Call::ExitGroup as u16].contains(&step.call) {
                 Kind::Exits
             } else {
                 Kind::Waits
@@ -241,8 +248,8 @@ impl<'a> Controlled<'a> {
 }
 
 /// The name and text of each file that a program was compiled from, if we were given them.
-fn source_files(executable: File) -> Vec<(String, Vec<u8>)> {
-    let file = job::bundle().file(&format!("{SOURCES}{}", executable.name));
+fn source_files(executable: &str) -> Vec<(String, Vec<u8>)> {
+    let file = job::bundle().file(&format!("{SOURCES}{executable}"));
     let files = file.and_then(|file| bundle::parse_commands(file.data));
     let named = files.into_iter().flatten().filter_map(|words| {
         let [name, text] = words.try_into().ok()?;

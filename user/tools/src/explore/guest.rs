@@ -1,7 +1,7 @@
 //! A controlled program, as the search wants to see it.
 
 use super::controlled::{Controlled, Ended};
-use abi::control::{Entry, Flags, Marks, Plan, RunFlags};
+use abi::control::{Entry, Flags, Marks, Plan, RunFlags, space_of};
 use abi::link::Channel;
 use alloc::format;
 use alloc::string::String;
@@ -27,6 +27,7 @@ pub struct Guest<'a> {
     pub aims: Aims,
     pub expected: Option<Expected>,
     reaches: HashMap<(u64, bool), Option<Reach>>,
+    has_met_other_program: bool,
     next_progress: Duration,
     unshown: Vec<Warning>,
 }
@@ -38,6 +39,7 @@ impl<'a> Guest<'a> {
             aims: Aims::default(),
             expected: None,
             reaches: HashMap::new(),
+            has_met_other_program: false,
             next_progress: BETWEEN_PROGRESS_LINES,
             unshown: Vec::new(),
         })
@@ -55,6 +57,9 @@ impl<'a> Guest<'a> {
             _ if self.controlled.is_opaque() => Some(
                 "Its library's calls could not be followed, so misuse and the heap were not checked.",
             ),
+            _ if self.has_met_other_program => {
+                Some("It starts another program, in which misuse and the heap were not checked.")
+            }
             _ => None,
         }
     }
@@ -118,6 +123,7 @@ impl Subject for Guest<'_> {
         let deadline = || time::after(time_limit);
         let mut run = self.controlled.run(plan, RunFlags::empty(), deadline)?.run;
         self.judge(&mut run);
+        self.has_met_other_program |= run.steps().any(|step| space_of(step.instruction) != 0);
         Ok(run)
     }
 
@@ -134,12 +140,16 @@ impl Subject for Guest<'_> {
     }
 
     fn is_atomic(&mut self, access: &Entry) -> bool {
-        (self.controlled.reader.program).is_atomic_code(access.instruction)
+        let (program, instruction) = self.controlled.reader.program.of(access.instruction);
+        program.is_atomic_code(instruction)
     }
 
     fn reach(&mut self, access: &Entry) -> Option<Reach> {
         let (instruction, is_load) = (access.instruction, !access.has(Flags::STORES));
-        let reach = || self.controlled.reader.program.reach(instruction, is_load);
+        let reach = || {
+            let (program, instruction) = self.controlled.reader.program.of(instruction);
+            program.reach(instruction, is_load)
+        };
         *self
             .reaches
             .entry((instruction, is_load))

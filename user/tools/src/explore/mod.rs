@@ -34,7 +34,6 @@ pub fn run(words: &[&[u8]]) -> ExitCode {
 
 fn explore(options: Options) -> Result<ExitCode, String> {
     let mut guest = Guest::new(options.program)?;
-    let unchecked = guest.unchecked();
     guest.aims = Aims {
         finds_races: guest.controlled.reader.program.has_debug_information(),
         lists_outcomes: options.outcomes,
@@ -63,7 +62,7 @@ fn explore(options: Options) -> Result<ExitCode, String> {
         fingerprint: guest.controlled.fingerprint(Rules::LATEST),
         aims: guest.aims,
         findings: &findings,
-        unchecked,
+        unchecked: guest.unchecked(),
         exhibit: exhibit.as_ref(),
     };
     let text = if options.json {

@@ -5,7 +5,7 @@ use crate::holdings::Holdings;
 use crate::kinship::Processes;
 use crate::story::{self, Evidence, Scene, Selection};
 use crate::trace::Trace;
-use abi::control::{Entry, Families, Flags, Kind, Operation, in_space};
+use abi::control::{Entry, Families, Flags, Kind, Operation, in_space, space_of};
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -137,24 +137,26 @@ impl Examiner<'_, '_> {
             sides.push((access, place, call));
         }
         let name = self.scene.name_at(byte);
+        let is_atomic_code = |access: &Entry| {
+            let (program, instruction) = program.of(access.instruction);
+            program.is_atomic_code(instruction)
+        };
         let is_plain = |(access, place, _): &(&Entry, Place, _)| {
             let by_built_in = place.frame.place.as_ref().is_some_and(|line| {
                 sources.may_use_built_in(line, name.as_deref().unwrap_or_default())
             });
-            !(access.has(Flags::ATOMIC)
-                || program.is_atomic_code(access.instruction)
-                || by_built_in)
+            !(access.has(Flags::ATOMIC) || is_atomic_code(access) || by_built_in)
         };
+        let latest = program.of(sides[1].0.instruction).0;
         let mut calls = sides.iter().flat_map(|(.., call)| call);
         let is_direct = calls.clone().next().is_none();
-        let may_be_atomic = || is_direct && !program.is_rust() && sources.may_declare_atomics();
+        let may_be_atomic = || is_direct && !latest.is_rust() && sources.may_declare_atomics();
         let is_innocent = !sides.iter().any(is_plain)
             || self
                 .scene
                 .is_declared_atomic(byte)
                 .unwrap_or_else(may_be_atomic)
-            || program.is_own_static(in_space(0, byte)) == Some(false)
-                && calls.clone().count() == 2
+            || latest.is_own_static(in_space(0, byte)) == Some(false) && calls.clone().count() == 2
             || calls.any(|call| SYNCHRONIZING.iter().any(|stem| call.starts_with(stem)));
         if is_innocent {
             return None;
@@ -162,7 +164,7 @@ impl Examiner<'_, '_> {
 
         let holdings = Holdings::at(self.log, positions[0], |it| program.role(it.instruction));
         let mut places = Vec::new();
-        for (_, mut place, call) in sides {
+        for (access, mut place, call) in sides {
             if let Some(call) = call {
                 place.does += &format!(" in {call}");
             }
@@ -171,7 +173,9 @@ impl Examiner<'_, '_> {
                 let is_shared = hold.operation == Operation::LockShared;
                 name + if is_shared { " for reading" } else { "" }
             });
-            place.holds = (!holdings.lost.contains(Families::LOCKS)).then(|| held.collect());
+            let is_known =
+                !holdings.lost.contains(Families::LOCKS) && space_of(access.instruction) == 0;
+            place.holds = is_known.then(|| held.collect());
             places.push(place);
         }
         // A string or a struct is copied as a whole.
