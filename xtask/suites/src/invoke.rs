@@ -14,7 +14,7 @@ use proberen::cleanup::Supervised;
 use proberen::files;
 use proberen::kit::{Firmware, Profile, checkout};
 use proberen::machine::Machine;
-use rustix::fs::OFlags;
+use rustix::fs::{FlockOperation, OFlags, flock};
 use rustix::pty::{self, OpenptFlags};
 use tempfile::NamedTempFile;
 
@@ -37,10 +37,24 @@ pub fn run(line: &str) -> Result<Transcript> {
 }
 
 pub fn finish(command: &mut Command, input: &[u8]) -> Result<Transcript> {
+    Running::start(command.stdin(file_of(input)?))?.finish()
+}
+
+/// Like [`finish`], but also waits for the processes that outlive the command.
+pub fn finish_with_descendants(mut command: Command, input: &[u8]) -> Result<Transcript> {
+    let running = Running::start(command.stdin(file_of(input)?))?;
+    drop(command);
+    wait_until("every process has closed standard output", || {
+        flock(&running.stdout, FlockOperation::NonBlockingLockExclusive).ok()
+    })?;
+    running.finish()
+}
+
+fn file_of(contents: &[u8]) -> Result<File> {
     let mut file = tempfile::tempfile()?;
-    file.write_all(input)?;
+    file.write_all(contents)?;
     file.rewind()?;
-    Running::start(command.stdin(file))?.finish()
+    Ok(file)
 }
 
 /// Builds beforehand, so that no test's time limit has to cover a build.
@@ -113,9 +127,10 @@ pub struct Running {
 impl Running {
     pub fn start(command: &mut Command) -> Result<Self> {
         let (stdout, stderr) = (NamedTempFile::new()?, NamedTempFile::new()?);
-        command
-            .stdout(File::create(&stdout)?)
-            .stderr(File::create(&stderr)?);
+        let output = File::create(&stdout)?;
+        // The lock lasts until the last process that inherited the file closes it.
+        flock(&output, FlockOperation::LockExclusive)?;
+        command.stdout(output).stderr(File::create(&stderr)?);
         Ok(Self {
             process: Supervised::spawn(command)?,
             stdout,

@@ -102,7 +102,7 @@ impl Sample {
             .args(self.source.notes("argument"))
             .current_dir(invoke::scratch()?)
             .env_clear();
-        let transcript = invoke::finish(&mut command, self.input().as_bytes())?;
+        let transcript = invoke::finish_with_descendants(command, self.input().as_bytes())?;
         Ok(self.on_linux.get_or_init(|| transcript))
     }
 }
