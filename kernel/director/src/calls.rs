@@ -3,7 +3,7 @@
 //! The kernel reports each breakpoint. Every `ret` of a followed function has one, so the stack
 //! pointer says which call a return belongs to, and which calls `longjmp` or an exception has left.
 
-use crate::{Director, log_room};
+use crate::Director;
 use abi::control::{Entry, Families, Flags, Kind, MAX_THREADS, Operation};
 
 /// Breakpoints that one family may hit in a run, where they are all that slows the program down.
@@ -68,7 +68,7 @@ impl Director {
             *spent += if families.contains(family) { cost } else { 0 };
             lost.set(family, *spent > ALLOWANCE);
         }
-        if self.log.len() + MAX_THREADS > log_room(&self.plan) {
+        if self.log_lacks_room_for(MAX_THREADS) {
             lost = Families::all();
         }
         if self.following.families.intersects(lost) {

@@ -1,10 +1,11 @@
-//! Decides which thread of a controlled process takes each step, and keeps the log.
+//! Decides which thread of a controlled process takes each step.
 //!
 //! The kernel tells the [`Director`] where the running thread has come to, and is told who goes
 //! next. Nothing here reads a real clock or any other state of the machine, so a plan always gives
 //! the same run, and the search is tested on the host against this very code.
 //!
 //! - `choice`: who goes next.
+//! - `log`: the record of the run.
 //! - `clock`: virtual time, sleeps and time-outs.
 //! - `spin`: noticing a thread that goes round in circles.
 //! - `stack`: which memory is a thread's own.
@@ -28,6 +29,7 @@ mod clock;
 mod family;
 mod heap;
 pub mod instruction;
+mod log;
 pub mod shortcut;
 mod spin;
 mod stack;
@@ -36,28 +38,16 @@ pub use calls::Activation;
 pub use clock::{Patience, START};
 pub use family::EVERY_THREAD;
 pub use heap::Unwatched;
+pub use log::log_room;
 pub use stack::Stack;
 
-use abi::control::{Ending, Entry, Flags, Kind, MAX_LOG_ENTRIES, MAX_THREADS, Plan, Rules};
-use abi::link::Channel;
+use abi::control::{Ending, Entry, Flags, Kind, MAX_THREADS, Plan};
 use abi::{Call, Instant, Tid};
 use alloc::vec::Vec;
 use hashbrown::HashMap;
 
-/// One step can wake every thread.
-const NOTES_ON_ONE_STEP: usize = 2 * MAX_THREADS;
 /// Pairs of a thread and an instruction at which it has taken a step.
 const MAX_VISITS: usize = 100_000;
-
-/// The most entries that the log of a run can have.
-pub fn log_room(plan: &Plan) -> usize {
-    let steps = plan.watch.step_limit as usize;
-    let for_calls = match plan.rules {
-        Rules::First => 0,
-        _ => 2 * (steps + NOTES_ON_ONE_STEP),
-    };
-    (3 * steps + NOTES_ON_ONE_STEP + for_calls).min(MAX_LOG_ENTRIES)
-}
 
 /// What the kernel is to do now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -162,32 +152,8 @@ impl Director {
         director
     }
 
-    pub fn log(&self) -> &[Entry] {
-        &self.log
-    }
-
     pub fn current(&self) -> Tid {
         tid(self.current)
-    }
-
-    /// The step that is being taken.
-    pub fn step(&self) -> &Entry {
-        &self.log[self.step_entry]
-    }
-
-    pub fn takes_snapshots(&self) -> bool {
-        !self.plan.snapshots.is_empty()
-    }
-
-    /// The position of the step or call that has just begun, if the plan wants a snapshot of that.
-    pub fn wants_snapshot(&self) -> Option<u32> {
-        let is_call = self.log.last()?.kind() == Kind::Enters;
-        let position = if is_call {
-            self.log.len() - 1
-        } else {
-            self.step_entry
-        } as u32;
-        (self.plan.snapshots.binary_search(&position).ok()).map(|_| position)
     }
 
     /// Whether accesses are steps. They need not be once a thread has joined all others.
@@ -282,14 +248,6 @@ impl Director {
         self.wake_spinners(Some(address));
     }
 
-    /// The current step has written `bytes` of output.
-    pub fn wrote(&mut self, channel: Channel, bytes: usize) {
-        if self.plan.rules != Rules::First {
-            let note = self.remark(Kind::Wrote);
-            (note.call, note.size) = (channel as u16, bytes as u32);
-        }
-    }
-
     /// The current step ended the wait of `thread`.
     pub fn woken(&mut self, thread: Tid) {
         let index = thread.0 as usize - 1;
@@ -353,7 +311,7 @@ impl Director {
 
     fn is_at_limit(&self) -> bool {
         self.steps >= self.plan.watch.step_limit
-            || self.log.len() + NOTES_ON_ONE_STEP > log_room(&self.plan)
+            || self.log_lacks_room_for(log::NOTES_ON_ONE_STEP)
             || self.threads.len() >= MAX_THREADS
             || self.visits.len() >= MAX_VISITS
     }
@@ -370,18 +328,6 @@ impl Director {
             };
             self.note(kind, index);
         }
-    }
-
-    fn note(&mut self, kind: Kind, index: usize) -> &mut Entry {
-        self.unsettled = true;
-        self.log.push(Entry::new(kind, tid(index)));
-        self.log.last_mut().expect("it was just added")
-    }
-
-    /// A note on the current thread that has no bearing on who goes next.
-    fn remark(&mut self, kind: Kind) -> &mut Entry {
-        self.log.push(Entry::new(kind, self.current()));
-        self.log.last_mut().expect("it was just added")
     }
 }
 
